@@ -9,10 +9,10 @@ from scipy import fft, ndimage
 from ..checks import ComplexArray, FloatArray, energy
 from ..estimators.whiteness import CHANCE
 from ..modem import to_time
-from ..radio.cfar import LEAKAGE_BINS
+from ..radio.cfar import LEAKAGE_BINS, only
 from ..radio.chain import Found
 from ..radio.channels import ARRAY_ERROR
-from ..radio.frame import Frame
+from ..radio.frame import MANY_SYMBOLS, Frame, cells_at
 from .radar import about_endfire, about_units
 
 LEAST_CELLS = 24  # CFAR wants a dozen that no target fills
@@ -50,7 +50,7 @@ def _about_the_samples(frame: Frame, echo: ComplexArray, gains: FloatArray) -> I
         yield f"Beside the others, antenna {antenna} {fate}. Check its cable and its gain."
 
     # Complex samples turn every way, so that their squares cancel.
-    grid = echo[frame.live[0]]
+    grid = echo[np.flatnonzero(gains)[0]]
     grids = {
         "samples in time": to_time(grid[:, :: len(grid.T) // 8 + 1]),
         "subcarriers, or beat samples,": fft.fft(grid.sum(axis=0)),  # those of the first symbol
@@ -87,7 +87,8 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
             "Stopped at max_targets, so there may be more targets. Raise it, or set remove_static "
             "if most are clutter."
         )
-    if found.targets.is_ambiguous.any():
+    aliases = found.targets.points[:, None] + np.vstack([frame.periods, -frame.periods])
+    if frame.region.reports(aliases, -1).any():
         yield (
             "This frame is ambiguous: a target fits as well at another range or velocity in the "
             "windows, and the nearest and slowest is reported. Narrow the windows, or send a "
@@ -96,7 +97,7 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
     peaks, nearest = found.before.peaks, frame.region.window[0][0]
     is_early = (abs(peaks.points) < LEAKAGE_BINS).all(axis=1) & (peaks.points[:, 0] < nearest)
     is_early &= peaks.energies > peaks.energies.max(initial=0) / 10  # and so is no sidelobe
-    if is_early.any() and len(frame.periods[0]) and nearest < 0:
+    if is_early.any() and (frame.periods[:, 1] == 0).any() and nearest < 0:
         yield (
             "This frame repeats, so a static echo just before zero range was taken for leakage, "
             "and may as well lie at the far end. To list it, start range_window_m two bins early."
@@ -107,7 +108,12 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
     peaks = found.after.peaks
     scores = peaks.scores if is_plain else found.snrs[read_off]
     points = peaks.points if is_plain else found.targets.points[read_off]
-    if scores @ frame.floors(points) > 0.5:  # which doubles the noise
+    # OFDM radar's map also has a floor from echoes past the prefix, and from fast ones.
+    (count, length), prefix = frame.sent.shape, frame.radar.symbol_prefix
+    by_isi = 2 * (points[:, 0] - prefix).clip(0) / length
+    by_ici = (np.pi * points[:, 1] * length / (count * (length + prefix))) ** 2 / 3
+    floors = frame.floor + frame.on_the_grid * (by_isi + by_ici) / frame.sent.size
+    if scores @ floors > 0.5:  # which doubles the noise
         yield (
             "The frame's own sidelobes raise a floor above the noise, which may hide weaker "
             "targets. subtract=True removes it, if the frame is long enough for the targets."
@@ -122,7 +128,7 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
 
 def _about_the_waves(frame: Frame, found: Found) -> Iterator[str]:
     """Is each target a plane wave across the array, from a side that the array can tell?"""
-    waves = found.waves
+    waves, array = found.waves, found.before.task.array
     is_off = waves.error_shares > OFF_WAVE_SHARE
     if n_turns := _transmitters_in_turn(frame, found):
         yield (
@@ -131,7 +137,7 @@ def _about_the_waves(frame: Frame, found: Found) -> Iterator[str]:
         )
     elif is_off.any():
         first = is_off.argmax()
-        wave = waves.amplitudes[first] * frame.waves(waves.angles[first])
+        wave = waves.amplitudes[first] * array.waves(waves.angles[first])
         errors = abs(found.targets.signatures[first] - wave) ** 2
         cause = (
             "an array that is not an even line or is not calibrated, transmitters in turn, "
@@ -139,13 +145,13 @@ def _about_the_waves(frame: Frame, found: Found) -> Iterator[str]:
             "and hear one transmitter, each divided by its response to a known reflector"
         )
         if errors.max() > 0.7 * errors.sum() and len(errors) > 3:  # a dead one has 1 - 1.5 / Na
-            cause = f"antenna {frame.live[errors.argmax()]} is faulty. Set its samples to zero"
+            cause = f"antenna {array.live[errors.argmax()]} is faulty. Set its samples to zero"
         yield (
             f"The target at {_place(frame, found.targets.points[first])} is no plane wave across "
             f"the array, so its angle is in doubt ({is_off.sum()} of {len(is_off)} are like it). "
             f"Likely cause: {cause}."
         )
-    if len(frame.live) > 1:
+    if len(array.live) > 1:
         for angle, std in np.c_[waves.angles, waves.angle_stds][~is_off].tolist():
             yield from about_endfire(frame.radar, angle, std)
 
@@ -153,9 +159,10 @@ def _about_the_waves(frame: Frame, found: Found) -> Iterator[str]:
 def _transmitters_in_turn(frame: Frame, found: Found) -> int:
     """How many, if their Doppler phases explain most of what bends the waves; or else 0."""
     size, is_bent = frame.radar.n_antennas, found.waves.error_shares > ARRAY_ERROR / 2
+    array = found.before.task.array
     signatures = np.zeros((is_bent.sum(), size), complex)
-    signatures[:, frame.live] = found.targets.signatures[is_bent]
-    signatures /= np.linalg.norm(signatures, axis=1, keepdims=True) * math.sqrt(len(frame.live))
+    signatures[:, array.live] = found.targets.signatures[is_bent]
+    signatures /= np.linalg.norm(signatures, axis=1, keepdims=True) * math.sqrt(len(array.live))
     turns = found.targets.points[is_bent, 1] / len(frame.sent)  # of Doppler, in one symbol
     errors = {}
     for count in (n for n in (1, 2, 3, 4) if size % n == 0 and size >= 4 * is_bent.any()):
@@ -167,7 +174,7 @@ def _transmitters_in_turn(frame: Frame, found: Found) -> int:
 
 def _about_the_halves(frame: Frame, found: Found) -> Iterator[str]:
     """Does each target lie in the same place in both halves of the frame?"""
-    if len(frame.sent) < 16:  # each half must resolve more than its own main lobe
+    if len(frame.sent) < MANY_SYMBOLS:  # each half must resolve more than its own main lobe
         return
     halves = _halves_around(found)
     tops = abs(found.waves.amplitudes[:, None, None]) ** 2
@@ -200,10 +207,8 @@ def _halves_around(found: Found) -> FloatArray:
     """The early and the late power around each target, in its beam: (2, K, delays, Dopplers)."""
     scan, count = found.before, len(found.before.frame.sent)
     steps = np.arange(-PATCH_CELLS - 1, PATCH_CELLS + 2)
-    rows, columns = np.rint(found.targets.points - scan.origin).astype(int).T[..., None] + steps
-    places = rows[:, 1:-1, None], columns[:, None]
-    flat = np.ravel_multi_index(places, scan.maps.shape[1:], "clip")
-    cells = scan.maps.reshape(len(scan.maps), -1).take(flat, axis=1)
+    rows, columns = scan.places(found.targets.points)[..., None] + steps
+    cells = cells_at(scan.maps, rows[:, 1:-1, None], columns[:, None])
     patches = np.einsum("ka,akdq->kdq", found.waves.weights.astype(np.complex64), cells)
     # Weighting time by 1 - sin and 1 + sin mixes each Doppler bin with its neighbours.
     turn = np.complex64(np.exp(1j * np.pi * (count - 1) / count))
@@ -217,7 +222,7 @@ def _about_the_plain_map(frame: Frame, found: Found) -> Iterator[str]:
     is_bright = peaks.energies > peaks.energies.max(initial=0) / 2  # no sidelobe is so high
     is_bright &= (peaks.scores > 4 * peaks.thresholds) & frame.region.reports(peaks.points, -1)
     is_bright &= (abs(peaks.points[:, 1]) > NOTCH_BINS) | (frame.cancel is None)
-    peaks = peaks.only(is_bright)
+    peaks = only(peaks, is_bright)
     gaps = frame.gaps(peaks.points, found.targets.points)
     is_near = (abs(gaps) < 2.5 * frame.cell_bins[:, None, None]).all(axis=0)
     ratios = np.sum(abs(found.targets.signatures) ** 2, axis=1) / peaks.energies[:, None]
@@ -233,7 +238,7 @@ def _about_the_unexplained(frame: Frame, found: Found, echo: ComplexArray) -> It
     """Is the frame in the echo at some other delay, while the table has at most its sidelobes?"""
     noise, length, best = found.before.noise, frame.sent.shape[1], found.targets.points[:1]
     weights = found.waves.weights[0] if len(best) else noise.directions[:, 0].conj()
-    beam = to_time(np.tensordot(weights, echo[frame.live], 1))
+    beam = to_time(np.tensordot(weights, echo[found.before.task.array.live], 1))
     beam /= math.sqrt(energy(beam)) or 1
     near, far = frame.region.window[0]
     searched = range(min(math.floor(near), -1), max(math.ceil(far), length) + 1)

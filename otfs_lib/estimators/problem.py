@@ -26,7 +26,9 @@ class Fit:
     std_bins: Point | None = None
     template: ComplexArray | None = field(default=None, compare=False)  # Psi s, if it is at hand
 
-    def in_physical_units(self, radar: Radar, gain_scale: float) -> Detection:
+    def in_physical_units(
+        self, radar: Radar, gain_scale: float, snr_db: float | None = None
+    ) -> Detection:
         """The target as users see it; ``gain_scale`` is the echo's RMS over the frame's."""
         delay, doppler, angle = self.point
         angle_deg = to_angle_deg(radar, angle)
@@ -40,9 +42,8 @@ class Fit:
                 math.inf if bin_deg == math.inf else self.std_bins[2] * bin_deg,
             )
         gain = self.amplitude * gain_scale / lit if lit else complex(math.nan, math.nan)
-        return Detection(
-            delay * radar.range_bin_m, doppler * radar.velocity_bin_mps, angle_deg, gain, std
-        )
+        range_m, velocity_mps = delay * radar.range_bin_m, doppler * radar.velocity_bin_mps
+        return Detection(range_m, velocity_mps, angle_deg, gain, std, snr_db)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from .interface import stream_indices
 # most 1/8 of a subcarrier, and lowers a peak by at most 1 - sinc(1/8) = 2.6%.
 BANDS_PER_SUBCARRIER = 4
 MAX_SYMBOLS_FOR_DFT_MATRIX = 64  # up to here a matrix product beats a mostly discarded FFT
+MAX_VALUES_AT_ONCE = 2**16  # the FFTs' arrays then stay in the processor's cache
 
 
 def is_cyclic(shape: tuple[int, ...], prefix: int, last_lag: int, fastest_bins: float) -> bool:
@@ -64,6 +65,7 @@ def ambiguity_by_fft(
     lags: range | None = None,
     half_bins: range | None = None,
     prefix: int = 0,
+    out: np.ndarray | None = None,
 ) -> np.ndarray:
     """Correlate (B, N, L) with (N, L) at whole lags and half-bin Dopplers: (B, lags, Dopplers).
 
@@ -73,31 +75,38 @@ def ambiguity_by_fft(
     n_symbols, length = sent.shape
     lags = lags or range(length + 1)
     half_bins = half_bins or range(-n_symbols, n_symbols + 1)
+    if out is None:
+        out = np.empty((len(received), len(lags), len(half_bins)), np.complex64)
     if is_cyclic(sent.shape, prefix, lags[-1], max(-half_bins[0], half_bins[-1]) / 2):
-        return _by_two_ffts(sent, received, lags, half_bins)
+        for index in range(len(received)):
+            out[index] = ambiguity_on_the_grid(sent, received[index, None], lags, half_bins)
+        return out
     indices, ramps, shift, rows, matrix, origins = _plan(n_symbols, length, prefix, lags, half_bins)
     size = len(shift)
     references = fft.fft(sent.astype(np.complex64).take(indices) * ramps, size)
     np.conjugate(references, out=references)
     references *= shift
-    spectra = fft.fft(received.transpose(1, 0, 2).astype(np.complex64, order="C"), size)
-    by_doppler = np.empty((len(half_bins), spectra[0].size), np.complex64)
-    for reference, band in zip(references, rows, strict=True):
-        products = (spectra * reference[:, None]).reshape(n_symbols, -1)
-        if matrix is not None:
-            np.matmul(matrix[band], products, out=by_doppler[band])
-        else:
-            wanted = np.array(half_bins[band], int) % (2 * n_symbols)
-            by_doppler[band] = fft.fft(products, 2 * n_symbols, axis=0)[wanted]
-    by_lag = fft.ifft(by_doppler.reshape(len(half_bins), len(received), size), overwrite_x=True)
-    maps = by_lag[..., : len(lags)].transpose(1, 2, 0)
-    return maps if origins is None else np.multiply(maps, origins, out=maps)
+    at_once = max(MAX_VALUES_AT_ONCE // (len(half_bins) * size), 1)
+    for first in range(0, len(received), at_once):
+        some = received[first : first + at_once]
+        spectra = fft.fft(some.transpose(1, 0, 2).astype(np.complex64, order="C"), size)
+        by_doppler = np.empty((len(half_bins), spectra[0].size), np.complex64)
+        for reference, band in zip(references, rows, strict=True):
+            products = (spectra * reference[:, None]).reshape(n_symbols, -1)
+            if matrix is not None:
+                np.matmul(matrix[band], products, out=by_doppler[band])
+            else:
+                wanted = np.array(half_bins[band], int) % (2 * n_symbols)
+                by_doppler[band] = fft.fft(products, 2 * n_symbols, axis=0)[wanted]
+        by_lag = fft.ifft(by_doppler.reshape(len(half_bins), -1, size), overwrite_x=True)
+        out[first : first + at_once] = by_lag[..., : len(lags)].transpose(1, 2, 0)
+    return out if origins is None else np.multiply(out, origins, out=out)
 
 
-def _by_two_ffts(
+def ambiguity_on_the_grid(
     sent: ComplexArray, received: ComplexArray, lags: range, half_bins: range
 ) -> np.ndarray:
-    """OFDM radar's map: one transform over the subcarriers, and one over the symbols."""
+    """OFDM radar's map, two FFTs of Y X*. It is `ambiguity_by_fft` wherever `is_cyclic`."""
     n_symbols, length = sent.shape
     channel = fft.fft(received.astype(np.complex64, copy=False))
     channel *= fft.fft(sent.astype(np.complex64)).conj()
@@ -105,11 +114,3 @@ def _by_two_ffts(
     maps = fft.fft(fft.ifft(channel, overwrite_x=True), size, axis=1, overwrite_x=True)
     rows = np.array(half_bins) // half_bins.step % size
     return maps.reshape(len(maps), -1).take(np.add.outer(np.mod(lags, length), length * rows), 1)
-
-
-def interleave(at_whole_bins: np.ndarray, at_half_bins: np.ndarray) -> np.ndarray:
-    """Merge the ambiguities at whole bins of delay with those at the half bins between them."""
-    count, n_lags, n_dopplers = at_whole_bins.shape
-    merged = np.empty((count, 2 * n_lags - 1, n_dopplers), np.complex64)
-    merged[:, ::2], merged[:, 1::2] = at_whole_bins, at_half_bins
-    return merged

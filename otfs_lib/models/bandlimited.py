@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from ..checks import ComplexArray, FloatArray, energy
-from .ambiguity import ambiguity_by_fft, interleave
+from .ambiguity import ambiguity_by_fft
 from .interface import EchoModel, correlate_at_lags, delay_by_samples, doppler_phase, sample_times
 
 
@@ -58,10 +58,19 @@ class Bandlimited(EchoModel):
         sums = correlate_at_lags(delayed, received[:, None], no_lags, delays, dopplers)
         return sums, energy(sent)
 
-    def cross_ambiguity(self, sent: ComplexArray, received: ComplexArray) -> np.ndarray:
+    def cross_ambiguity(
+        self,
+        sent: ComplexArray,
+        received: ComplexArray,
+        lags: range | None = None,
+        half_bins: range | None = None,
+    ) -> np.ndarray:
+        """It can also cover other ``lags``, and other ``half_bins`` of Doppler."""
+        lags = lags or range(sent.shape[1] + 1)
+        half_bins = half_bins or range(-len(sent), len(sent) + 1)
+        maps = np.empty((len(received), 2 * len(lags) - 1, len(half_bins)), np.complex64)
         # Delaying the reference, not the echo, stays exact when Doppler wraps the band's edge.
-        whole, half = (
-            ambiguity_by_fft(reference, received, prefix=self.prefix)
-            for reference in (sent, self.advance(sent, 0.5))
-        )
-        return interleave(whole, half[:, 1:])
+        for first, reference in enumerate((sent, self.advance(sent, 0.5))):
+            out = maps[:, first::2]
+            ambiguity_by_fft(reference, received, lags[first:], half_bins, self.prefix, out)
+        return maps

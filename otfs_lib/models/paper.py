@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checks import ComplexArray, FloatArray, energy
 from ..kernels import dirichlet_circulants
-from .ambiguity import ambiguity_by_fft, interleave
+from .ambiguity import ambiguity_by_fft
 from .interface import EchoModel, correlate_at_lags, delay_by_samples, doppler_phase, sample_times
 
 MAX_LENGTH_FOR_CIRCULANT = 24  # up to here a matrix product beats two FFTs
@@ -65,4 +65,6 @@ class Paper(EchoModel):
     def cross_ambiguity(self, sent: ComplexArray, received: ComplexArray) -> np.ndarray:
         late = _delay_within_symbols(received, 0.5)
         both = ambiguity_by_fft(sent, np.concatenate((received, late)))
-        return interleave(both[: len(received)], both[len(received) :, 1:])
+        maps = np.empty((len(received), 2 * both.shape[1] - 1, both.shape[2]), np.complex64)
+        maps[:, ::2], maps[:, 1::2] = both[: len(received)], both[len(received) :, 1:]
+        return maps

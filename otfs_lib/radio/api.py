@@ -15,6 +15,7 @@ from ..scene import Detection, Radar, checked_echo, checked_frame
 from ..tables import Rows
 from .cfar import Task
 from .chain import run_chain
+from .channels import Array
 from .frame import prepared_frame
 from .region import Region
 
@@ -66,30 +67,28 @@ def detect(
     amplitudes = np.sqrt([checks.energy(grid) / grid.size for grid in echo])
     echo_rms = math.sqrt(np.mean(amplitudes**2))
     gains = np.where(amplitudes > DEAD * np.sort(amplitudes)[len(echo) // 2], 1.0, 0.0)
-    frame = frame.with_antennas(np.flatnonzero(gains))
+    array = Array(radar, live := np.flatnonzero(gains))
 
-    for n_left in 2, 1, 0:
-        samples = np.empty((len(frame.live), *sent.shape), complex if subtract else np.complex64)
-        for row, antenna in enumerate(frame.live):
-            samples[row] = echo[antenna] * (1 / (echo_rms * gains[antenna]))
+    for n_left in 2, 1, 0:  # each antenna's own noise is known only after the search
+        samples = np.empty((len(live), *sent.shape), complex if subtract else np.complex64)
+        for row, antenna in enumerate(live):
+            np.multiply(echo[antenna], 1 / (echo_rms * gains[antenna]), out=samples[row])
         samples = frame.visible(fft.ifft(samples, axis=1, norm="ortho", overwrite_x=True))
-        found = run_chain(Task(frame, false_alarm, most), samples, bool(subtract))
-        # Only now is each antenna's own noise known. One that was levelled is levelled closely.
+        found = run_chain(Task(frame, array, false_alarm, most), samples, bool(subtract))
         own = found.after.noise.gains
-        is_uneven = abs(np.log(own)) > np.log(np.where(gains[frame.live] == 1, UNEVEN, 1.15))
-        if not (n_left and is_uneven.any()):
+        is_odd = (abs(np.log(own)) > math.log(UNEVEN)) | (gains[live] != 1)
+        if not (n_left and is_odd.any()):
             break
-        gains[frame.live[is_uneven]] *= own[is_uneven]
+        gains[live[is_odd]] *= own[is_odd]
     if warn:
         for doubt in about_detections(frame, found, echo, gains):
             warnings.warn(doubt, checks.EstimationWarning, stacklevel=2)
 
-    if len(frame.live) == 1:  # which gives no angle
+    if len(live) == 1:  # which gives no angle
         radar = replace(radar, n_antennas=1, beamformer=None)
     places = np.c_[found.targets.points, found.waves.angles].tolist()
     stds = np.c_[found.targets.stds, found.waves.angle_stds].tolist()
     fits = map(Fit, places, found.waves.amplitudes.tolist(), stds)
-    return Rows(
-        replace(fit.in_physical_units(radar, echo_rms / frame.rms), snr_db=10 * math.log10(snr))
-        for fit, snr in zip(fits, found.snrs, strict=True)
-    )
+    snrs_db, gain_scale = (10 * np.log10(found.snrs)).tolist(), echo_rms / frame.rms
+    pairs = zip(fits, snrs_db, strict=True)
+    return Rows(fit.in_physical_units(radar, gain_scale, snr_db) for fit, snr_db in pairs)

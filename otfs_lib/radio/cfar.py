@@ -10,22 +10,22 @@ from scipy import special
 
 from ..checks import ComplexArray, FloatArray
 from ..estimators.false_alarms import false_alarm_chance
-from ..estimators.problem import half_bin_angles
-from .channels import MEDIAN_EFFICIENCY, Noise, parabola
-from .frame import Frame, is_local_maximum
+from .channels import MEDIAN_EFFICIENCY, Array, Noise, parabola
+from .frame import N_NOISE_CELLS, Frame, cells_at, local_maxima
 
 STRADDLE = {1: 0.42, 2: 0.53}
 """The least share of a peak that the nearest cell and beam show, by the cells to a bin."""
-N_NOISE_CELLS = 2**11  # their median is good to 0.14 dB, which the threshold allows for
 HANN_POWER = 0.23  # this power of a Hann taper's main lobe is a parabola, to 0.001 bins
 LINE_BINS = 64  # their lower quartile shows a line that is 3 dB over the noise
 LEAKAGE_BINS = 1.5, 0.25  # static, and early by up to a filter's delay
+ALIAS_MARGIN = 0.2  # of a peak's amplitude: over twice the error of reading it off the map
 
 
 class Task(NamedTuple):
-    """A search with this frame, for at most so many targets."""
+    """A search with this frame and array, for at most so many targets."""
 
     frame: Frame
+    array: Array
     false_alarm: float
     most: int
 
@@ -41,7 +41,6 @@ class Peaks(NamedTuple):
         levels: The noise around them there.
         thresholds: The scores that they must top.
         energies: Their powers summed over the antennas, without interferers.
-        is_ambiguous: Whether each has an alias in the window.
     """
 
     points: FloatArray
@@ -51,11 +50,11 @@ class Peaks(NamedTuple):
     levels: FloatArray
     thresholds: FloatArray
     energies: FloatArray
-    is_ambiguous: np.ndarray
 
-    def only(self, which: Any) -> "Peaks":
-        """Those that a mask or a list of indices picks."""
-        return Peaks._make(column[which] for column in self)
+
+def only(table: Any, which: Any) -> Any:
+    """The rows of a named tuple of columns that a mask or a list of indices picks."""
+    return table._make(column[which] for column in table)
 
 
 class Scan:
@@ -69,77 +68,61 @@ class Scan:
     """
 
     def __init__(self, task: Task, samples: ComplexArray, tapered: bool, n_fitted: int = 0) -> None:
-        """``n_fitted`` counts the amplitudes that have been fitted and subtracted."""
-        frame, false_alarm, most = task
-        self.frame, region = frame, frame.region
+        """``n_fitted`` counts the shapes that have been fitted and subtracted."""
+        frame = self.frame = task.frame
+        self.task, lags, dopplers = task, frame.lags, frame.dopplers
+        self.origin = np.array([lags[0], dopplers[0]])
         self.ambiguity, self.per_bin = (frame.tapered, 1) if tapered else (frame.sharp, 2)
-        dopplers = region.dopplers if frame.has_doppler else range(1)
-        self.origin = np.array([region.lags[0], dopplers[0]])
-        self.maps = self.ambiguity.maps(samples, region.lags, dopplers, self.per_bin)
-        delays, dopplers = (
-            first + np.arange(count) / self.per_bin
-            for first, count in zip(self.origin, self.maps.shape[1:], strict=True)
-        )
-        # Where a prefix hides most of an echo, the map has neither targets nor noise.
-        heard = np.interp(delays, region.lags, frame.heard_shares)
-        is_lit = heard > 0.2  # or levelling would raise rounding errors and spurs by over 7 dB
-        if np.ptp(heard):
-            self.maps *= (is_lit / np.sqrt(heard.clip(0.2))).astype(np.float32)[:, None]
-        is_past_notch = abs(dopplers) > (0.5 if frame.cancel and frame.has_doppler else -1)
-        rows, columns = np.flatnonzero(is_lit), np.flatnonzero(is_past_notch)
-        count = len(rows) * len(columns)
-        spaced = np.linspace(0, count - 1, min(count, N_NOISE_CELLS)).astype(int)
-        cells = self.maps[:, rows[spaced // len(columns)], columns[spaced % len(columns)]]
+        if tapered:
+            self.maps = frame.tapered.maps(samples, lags, dopplers)
+        else:
+            reference, half_bins = (
+                frame.sent / frame.sent.size,
+                range(2 * dopplers[0], 2 * dopplers[-1] + 1),
+            )
+            self.maps = frame.model.cross_ambiguity(reference, samples, lags, half_bins)
         n_cells = min(frame.sent.size / self.ambiguity.noise_bins.prod(), N_NOISE_CELLS)
-        self.noise = Noise.of(cells, n_cells, 1 - n_fitted / samples.size)
+        cells = cells_at(self.maps, *frame.noise_cells(self.per_bin))
+        self.noise = Noise.of(cells, n_cells, 1 - n_fitted / frame.sent.size)
+        self.threshold = self._threshold(np.ptp(frame.region.window, axis=1), n_cells)
+        self._outside = self._threshold(np.array([len(lags), len(dopplers)]), n_cells)
+        self.peaks = self._over_their_noise(self._at_likeliest_aliases(self._find_peaks()))
 
-        spans = np.ptp(region.window, axis=1), np.array([len(region.lags), len(region.dopplers)])
-        self.threshold, self._outside = (self._threshold(s, n_cells, false_alarm) for s in spans)
-        self.peaks = self._over_their_noise(self._at_likeliest_aliases(self._find_peaks(most)))
-
-    def _threshold(self, spans: FloatArray, n_cells: float, false_alarm: float) -> float:
+    def _threshold(self, spans: FloatArray, n_cells: float) -> float:
         """Allow for the size of the search, and for a noise level that rests on ``n_cells``."""
-        by_angle = min(2 * self.frame.radar.spacing, 1) * np.std(self.frame.live)
-        widths = spans * self.ambiguity.spread * [1, self.frame.has_doppler]
-        extent = (2 * np.pi * np.append(widths, by_angle)).tolist()
-        at_known_level = _score_for(tuple(extent), false_alarm)
+        by_angle = min(2 * self.frame.radar.spacing, 1) * self.task.array.live.std()
+        by_delay, by_doppler = spans * self.ambiguity.spread * [1, self.frame.has_doppler]
+        at_known_level = _score_for((by_delay, by_doppler, by_angle), self.task.false_alarm)
         n_pooled = 1 if self.noise.n_loud else len(self.maps)  # the directions that share a level
         n_cells = max(MEDIAN_EFFICIENCY * n_cells * n_pooled, 8)
         threshold = n_cells * math.expm1(at_known_level / n_cells)
-        return threshold / (
-            1 + threshold * self.ambiguity.floor[0] / n_pooled
-        )  # less its own floor
+        own_floor = threshold * self.ambiguity.floor[0] / n_pooled  # which was taken for noise
+        return threshold / (1 + own_floor)
 
-    def _beams(self, angles: FloatArray) -> ComplexArray:
-        """Beams that shut out interferers; and the loud directions, as leakage is no plane wave."""
-        whitener = self.noise.whitener
-        waves = self.frame.waves(angles) @ whitener.T
-        waves /= np.linalg.norm(waves, axis=1, keepdims=True)
-        return np.vstack([waves.conj() @ whitener, whitener[: self.noise.n_loud]])
+    def best_beams(self, signatures: ComplexArray) -> ComplexArray:
+        """The beam that shows each of the signatures (K, Na) best."""
+        beams = self.noise.beams(self.task.array.waves(self.task.array.angles(8)))
+        return beams[np.abs(signatures @ beams.T).argmax(axis=1)]
 
-    def _highest_cells(self, most: int) -> np.ndarray:
+    def _highest_cells(self) -> np.ndarray:
         """The local maxima (K, 2), in their best beams, that may pass once interpolated."""
-        beams = self._beams(half_bin_angles(self.frame.radar)).astype(np.complex64)
-        cells = self.maps.reshape(len(self.maps), -1)
+        beams = self.noise.beams(self.task.array.waves(self.task.array.angles(2)))
+        beams, cells = beams.astype(np.complex64), self.maps.reshape(len(self.maps), -1)
         pieces = np.array_split(cells, cells.shape[1] // 4096 + 1, axis=1)  # to hold no cube
         best = np.concatenate([np.abs(beams @ piece).max(axis=0) for piece in pieces])
-        best = best.reshape(self.maps.shape[1:])
-        places = np.argwhere(best > math.sqrt(STRADDLE[self.per_bin] * self.threshold))
-        places = places[is_local_maximum(best, places)]
-        powers = best[*places.T] ** 2
+        best = best.reshape(self.maps.shape[1:]) ** 2
+        places = local_maxima(best, STRADDLE[self.per_bin] * self.threshold)
         is_inside = self.frame.region.reports(self.origin + places / self.per_bin, rim_bins=1)
-        powers /= np.where(is_inside, self.threshold, self._outside)
-        count = 4 * max(most, 64)  # grouping costs the square of this
-        self.is_full = bool(np.sum(powers > 1) > count)
-        order = np.argsort(-powers)[:count]
-        return places[order[powers[order] > STRADDLE[self.per_bin]]]
+        margins = best[*places.T] / np.where(is_inside, self.threshold, self._outside)
+        count = 4 * max(self.task.most, 64)  # grouping costs the square of this
+        self.is_full = bool(np.sum(margins > 1) > count)
+        order = np.argsort(-margins)[:count]
+        return places[order[margins[order] > STRADDLE[self.per_bin]]]
 
-    def _find_peaks(self, most: int) -> Peaks:
-        places, angles = self._highest_cells(most), half_bin_angles(self.frame.radar)
+    def _find_peaks(self) -> Peaks:
+        places = self._highest_cells()
         points, signatures = self.origin + places / self.per_bin, self.maps[:, *places.T].T
-        beams = self._beams(np.arange(angles[0] - 0.25, angles[-1] + 0.3, 1 / 8))
-        beams = beams[np.abs(signatures @ beams.T).argmax(axis=1)]
-        steps = np.array([-1, 0, 1]) / self.per_bin
+        beams, steps = self.best_beams(signatures), np.array([-1, 0, 1]) / self.per_bin
         around = np.array([self.line(beams, points, axis, steps) for axis in (0, 1)])
         around **= HANN_POWER / 2
         is_on_edge = (places == 0) | (places + 1 == self.maps.shape[1:])
@@ -156,51 +139,45 @@ class Scan:
         by_chance = np.minimum(each, self.threshold / 2)
         energies = (each - by_chance) @ self.noise.variances
         energies += by_chance.sum(axis=1) * self.noise.variances[-1]
-        ones, order = np.ones(len(scores)), np.argsort(-energies)
-        peaks = Peaks(points, signatures, beams, scores, ones, thresholds, energies, ones < 0)
-        return peaks.only(order[(scores > thresholds)[order]])
+        peaks = Peaks(points, signatures, beams, scores, np.ones(len(scores)), thresholds, energies)
+        order = np.argsort(-energies)
+        return only(peaks, order[(scores > thresholds)[order]])
 
     def _at_likeliest_aliases(self, peaks: Peaks) -> Peaks:
         """Of the peaks that one echo makes, keep the nearest and slowest that is expected."""
-        points, heights, region = peaks.points, np.sqrt(peaks.scores), self.frame.region
-        is_expected = region.reports(points) | (abs(points) < LEAKAGE_BINS).all(axis=1)
-        # The map's own error is under 8%, and an unexpected place must win by more than that.
-        margins = np.where(is_expected[:, None] == is_expected, 0.08, 0.2)
-        twins = abs(heights[:, None] - heights) < margins * np.maximum.outer(heights, heights) + 0.7
-        twins &= (abs(self.frame.gaps(points, points)) < 0.75).all(axis=0)
-        twins &= (abs(points[:, None] - points) > 0.75).any(axis=2)
+        points, heights = peaks.points, np.sqrt(peaks.scores)
+        margins = ALIAS_MARGIN * np.maximum.outer(heights, heights) + 0.7  # and the noise's RMS
+        is_same = abs(heights[:, None] - heights) < margins
+        is_same &= (abs(self.frame.gaps(points, points)) < 0.75).all(axis=0)
+        is_expected = self.frame.region.reports(points) | (abs(points) < LEAKAGE_BINS).all(axis=1)
         shares = abs(points) / self.frame.sent.shape[::-1]
         remoteness = np.where(is_expected, shares.sum(axis=1), 1e9 + np.arange(len(points)))
-        peaks = peaks._replace(is_ambiguous=(twins & region.reports(points, -1)).any(axis=1))
-        return peaks.only(~(twins & (remoteness < remoteness[:, None])).any(axis=1))
+        return only(peaks, ~(is_same & (remoteness < remoteness[:, None])).any(axis=1))
 
     def _over_their_noise(self, peaks: Peaks) -> Peaks:
         """Raise the threshold on loud lines. The peaks that it drowns stay, to shade others."""
-        by_axis = self._line_levels(peaks.beams, peaks.points, peaks.scores)
+        by_axis = self.line_levels(peaks.beams, peaks.points, peaks.scores)
         levels = by_axis.max(axis=0)
         is_drowned = (peaks.scores < peaks.thresholds * levels) & (abs(peaks.points[:, 1]) < 0.5)
         by_sidelobes = 4 * self.ambiguity.floor[1] * peaks.scores.max(initial=0)
         self.is_cluttered = bool(np.any(is_drowned & (by_axis[0] > 10 + by_sidelobes)))
         return peaks._replace(levels=levels, thresholds=peaks.thresholds * levels)
 
-    def noise_around(self, point: FloatArray, weights: ComplexArray) -> tuple[float, float]:
-        """The noise in one beam around a point: its variance, and that over the usual."""
-        usual = self.noise.variance_in(weights)
-        level = self._line_levels(weights[None] / math.sqrt(usual), point[None], 0).max()
-        return usual * level, level
+    def places(self, points: FloatArray) -> np.ndarray:
+        """The rows and the columns (2, K) of the cells nearest to K points."""
+        return np.rint((points - self.origin) * self.per_bin).astype(int).T
 
     def line(
         self, beams: ComplexArray, points: FloatArray, axis: int, offsets: FloatArray
     ) -> FloatArray:
         """The powers (K, L) in K beams, at L offsets in bins along one axis from K points."""
-        places = list(np.rint((points - self.origin) * self.per_bin).astype(int).T[..., None])
+        places = list(self.places(points)[..., None])
         places[axis] = places[axis] + np.rint(offsets * self.per_bin).astype(int)
-        flat = np.ravel_multi_index(places, self.maps.shape[1:], "clip")
-        cells = self.maps.reshape(len(self.maps), -1).take(flat, axis=1)
+        cells = cells_at(self.maps, *places)
         return abs(np.vecmat(beams.conj().astype(np.complex64), cells.swapaxes(0, 1))) ** 2
 
-    def _line_levels(
-        self, beams: ComplexArray, points: FloatArray, scores: FloatArray | float
+    def line_levels(
+        self, beams: ComplexArray, points: FloatArray, scores: FloatArray | float = 0
     ) -> FloatArray:
         """The noise (2, K) along delay and along Doppler: 1, unless it is clearly higher.
 
@@ -224,10 +201,11 @@ class Scan:
 
 
 @lru_cache
-def _score_for(extent: tuple[float, ...], false_alarm: float) -> float:
+def _score_for(widths: tuple[float, ...], false_alarm: float) -> float:
     """The score that noise of a known level passes with this chance, somewhere in a search."""
+    extent = [2 * math.pi * float(width) for width in widths]
 
     def is_enough(hundredths: int) -> bool:
-        return false_alarm_chance(list(extent), hundredths / 100) < false_alarm
+        return false_alarm_chance(extent, hundredths / 100) < false_alarm
 
     return bisect.bisect(range(70_000), False, key=is_enough) / 100

@@ -1,15 +1,17 @@
 """The detector's steps in order: CLEAN, if it is asked for, and then the plain chain."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import ComplexArray, FloatArray
-from .cfar import Scan, Task
-from .channels import Waves, plane_waves
+from .cfar import Peaks, Scan, Task, only
+from .channels import Waves, plane_waves, separate_waves
 from .clean import Clean
-from .groups import CELL, Known, group
+from .frame import Frame
+from .groups import group
 
 TAPERED_SHARE = 0.1  # of the false alarms, for the plain chain's look at what CLEAN leaves
 SLOWEST_MOVER_BINS = 0.02  # slower, and removing static echoes leaves a thousandth of it
@@ -26,7 +28,6 @@ class Targets(NamedTuple):
     signatures: ComplexArray
     levels: FloatArray
     is_fitted: np.ndarray
-    is_ambiguous: np.ndarray
     is_smeared: np.ndarray
     is_unflawed: np.ndarray
 
@@ -47,50 +48,60 @@ def run_chain(task: Task, samples: ComplexArray, subtract: bool) -> Found:
     frame, share = task.frame, TAPERED_SHARE if subtract else 1
     plain_task = task._replace(false_alarm=share * task.false_alarm)
     before = after = Scan(plain_task, samples, tapered=True)
-    known = Known(np.empty((0, 2)), np.empty((0, len(samples)), complex), np.empty(0, bool))
-    noise, least_snr, cut_short, rows = before.noise, 0.0, False, []
+    noise, least_snr, cut_short, echoes, tables = before.noise, 0.0, False, [], []
     if subtract:
         clean = Clean(task._replace(false_alarm=(1 - share) * task.false_alarm), samples)
-        known, noise, cut_short = clean.known()[0], clean.scan.noise, clean.cut_short
+        echoes, noise, cut_short = clean.echoes, clean.scan.noise, clean.cut_short
         least_snr = clean.scan.threshold  # or later targets have explained it away
-        # Others' sidelobes move a fit, and so count in its error bars, but not in its SNR.
-        variances = [clean.scan.noise_around(e.point, e.wave.weights[0])[0] for e in clean.echoes]
-        del clean.scan
         after = Scan(plain_task, samples, tapered=True, n_fitted=clean.n_fitted)
-        for echo, variance in zip(clean.echoes, variances, strict=True):
-            _, level = after.noise_around(echo.point, echo.wave.weights[0])
-            point, stds = echo.measure(clean.residual, variance)
-            level *= frame.visible_energy / echo.gram[0, 0].real
-            flags = True, echo in clean.ambiguous, echo.is_smeared, not echo.is_flawed
-            rows.append((point, stds, echo.signature, level, *flags))
+        tables = list(_fitted_targets(clean, after))
 
-    indices = np.flatnonzero(group(after, known).is_target)
-    cut_short |= len(rows) + len(indices) > task.most or after.is_full
-    peaks = after.peaks.only(indices[: task.most - len(rows)])
-    # Reading a tapered map has twice the variance of the bound, 3 / (2 pi^2 SNR) square cells.
-    stds = np.outer(np.sqrt(3 * peaks.levels / peaks.scores) / np.pi, frame.cell_bins)
-    stds = np.hypot(stds, frame.map_error_bins)
-    stds[:, 1] += 0 if frame.has_doppler else math.inf
-    levels = peaks.levels * after.noise.variances[-1] / noise.variances[-1]
-    no = np.zeros(len(levels), bool)
-    targets = Targets(peaks.points, stds, peaks.signatures, levels, no, peaks.is_ambiguous, no, no)
-    if rows:
-        fitted = map(np.array, zip(*rows, strict=True))
-        targets = Targets._make(map(np.concatenate, zip(fitted, targets, strict=True)))
-
-    waves = plane_waves(frame, noise, targets.signatures, targets.levels)
+    indices = np.flatnonzero(group(after, echoes).is_target)
+    cut_short |= len(tables) + len(indices) > task.most or after.is_full
+    peaks = only(after.peaks, indices[: max(task.most - len(tables), 0)])
+    tables.append(_read_off(frame, peaks, after.noise.variances[-1] / noise.variances[-1]))
+    targets = only(Targets._make(map(np.concatenate, zip(*tables, strict=True))), slice(task.most))
+    waves = plane_waves(task.array, noise, targets.signatures, targets.levels)
     snrs = abs(waves.amplitudes) ** 2 / waves.variances
-    snrs[len(rows) :] = peaks.scores / peaks.levels
+    snrs[~targets.is_fitted] = peaks.scores / peaks.levels
+
     # Clutter that flickers is still clutter, and a taper shows what a mover has lost to the notch.
     slowest = np.where(targets.is_fitted, SLOWEST_MOVER_BINS, 0.5)
     is_moving = abs(targets.points[:, 1]) > np.maximum(3 * targets.stds[:, 1], slowest)
     is_kept = frame.region.reports(targets.points) & (snrs > least_snr)
     is_kept &= is_moving | (frame.cancel is None)
-    # A fit may have wandered on to a stronger one.
-    gaps = abs(frame.gaps(targets.points, targets.points)) / frame.cell_bins[:, None, None]
-    is_same = (gaps < CELL).all(axis=0) & (abs(waves.angles[:, None] - waves.angles) < 1)
-    is_kept &= ~(is_same & (abs(waves.amplitudes[:, None]) < abs(waves.amplitudes))).any(axis=1)
     order = np.flatnonzero(is_kept)[np.argsort(-abs(waves.amplitudes[is_kept]))]
-    targets = Targets._make(column[order] for column in targets)
-    waves = Waves._make(column[order] for column in waves)
-    return Found(targets, waves, snrs[order], before, after, cut_short)
+    return Found(only(targets, order), only(waves, order), snrs[order], before, after, cut_short)
+
+
+def _fitted_targets(clean: Clean, after: Scan) -> Iterator[Targets]:
+    """A row for each plane wave of each subtracted echo."""
+    scan, frame = clean.scan, clean.frame
+    for echo in clean.echoes:
+        energy = echo.gram[0, 0].real
+        covariance = echo.amplitudes @ echo.gram @ echo.amplitudes.conj().T / energy
+        n_values = echo.amplitudes.size  # each holds noise; allow three standard deviations more
+        noise_energy = scan.noise.variances.mean() * (n_values + 3 * math.sqrt(n_values))
+        for keep in separate_waves(scan.task.array, covariance, noise_energy):
+            beam = scan.best_beams((keep @ echo.signature)[None]) @ keep
+            # Others' sidelobes move a fit, and so count in its error bars, but not in its SNR.
+            variance = scan.noise.variance_in(beam) * scan.line_levels(beam, echo.point[None]).max()
+            noise_var = variance.item() * frame.visible_energy
+            point, stds, signature = echo.measure(beam[0], clean.residual, noise_var)
+            beam /= np.sqrt(after.noise.variance_in(beam))
+            level = after.line_levels(beam, echo.point[None]).max() * frame.visible_energy / energy
+            row = point, stds, keep @ signature, level, True, echo.smear > 0.25, not echo.is_flawed
+            yield Targets._make(np.array([value]) for value in row)
+
+
+def _read_off(frame: Frame, peaks: Peaks, noise_ratio: float) -> Targets:
+    """The peaks of a tapered map, whose noise is this much over the usual."""
+    # Reading it has twice the variance of the bound, 3 / (2 pi^2 SNR) square cells.
+    by_noise = np.outer(np.sqrt(3 * peaks.levels / peaks.scores) / np.pi, frame.cell_bins)
+    by_map = [0.001, 0.001]  # the error of interpolation
+    if frame.has_floor or not frame.is_cyclic:
+        # Its Doppler is up to an eighth of a subcarrier off, which a chirp turns into delay.
+        by_map = [0.125 / 3**0.5 if frame.periods.all(axis=1).any() else 0.01, 0.01]
+    stds = np.hypot(by_noise, by_map) + [0, 0 if frame.has_doppler else math.inf]
+    no = np.zeros(len(stds), bool)
+    return Targets(peaks.points, stds, peaks.signatures, peaks.levels * noise_ratio, no, no, no)

@@ -1,23 +1,39 @@
 """The antennas: their noise, and the plane waves that they receive."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..checks import ComplexArray, FloatArray, energy
+from ..antennas import steering_rows
+from ..checks import ComplexArray, FloatArray
 from ..estimators.whiteness import CHANCE, eigenvalue_edge
-from .frame import Frame
+from ..scene import Radar
 
 FLOOR = 3e-13  # the least noise in a cell, over the echo's power: rounding in single precision
 MEDIAN_EFFICIENCY = math.log(2) ** 2  # a median of powers is as steady as a mean of this share
 ARRAY_ERROR = 0.02  # the share of an echo that errors of 1 dB and 5 degrees put off its wave
+LIKE_STRENGTH = 10  # a wave that is weaker by more, in the same cell, may be such an error
 
 
-@dataclass(frozen=True, eq=False)
-class Noise:
+class Array(NamedTuple):
+    """The ``live`` antennas of a radar. Directions are in angle bins."""
+
+    radar: Radar
+    live: np.ndarray
+
+    def waves(self, angles: float | FloatArray) -> ComplexArray:
+        """The steering vectors, (..., live antennas)."""
+        return steering_rows(self.radar.n_antennas, angles)[..., self.live]
+
+    def angles(self, per_bin: int) -> FloatArray:
+        """The visible directions, so many to a bin."""
+        reach = self.radar.n_antennas * min(self.radar.spacing, 0.5) * (len(self.live) > 1)
+        return np.linspace(-reach, reach, math.ceil(2 * reach * per_bin) + 1)
+
+
+class Noise(NamedTuple):
     """The covariance of a map's cell: ``variances`` (falling) along the columns of ``directions``.
 
     The first ``n_loud`` hold interferers, or data floors. The rest differ by chance alone, and
@@ -30,7 +46,7 @@ class Noise:
     gains: FloatArray
 
     @classmethod
-    def of(cls, cells: ComplexArray, n_independent: float, kept_share: float = 1) -> "Noise":
+    def of(cls, cells: ComplexArray, n_independent: float, kept_share: float) -> "Noise":
         """Measure it by medians, which overlook targets. Fits have left a share of it in cells."""
         size, powers = len(cells), (abs(cells) ** 2).sum(axis=0)
         quiet = cells[:, powers <= 10 * middle(powers)].astype(complex)  # 99.9% of noise stays
@@ -59,6 +75,12 @@ class Noise:
         """Its variance in each of the beams (..., Na)."""
         return abs(weights @ self.directions) ** 2 @ self.variances
 
+    def beams(self, waves: ComplexArray) -> ComplexArray:
+        """Weights of unit noise: MVDR to each wave, and each loud direction, as leakage is no wave."""
+        white = waves @ self.whitener.T
+        white /= np.linalg.norm(white, axis=1, keepdims=True)
+        return np.vstack([white.conj() @ self.whitener, self.whitener[: self.n_loud]])
+
 
 class Waves(NamedTuple):
     """The likeliest plane wave in each of K signatures, which are amplitudes over the antennas.
@@ -75,76 +97,88 @@ class Waves(NamedTuple):
     error_shares: FloatArray
 
 
-def plane_waves(frame: Frame, noise: Noise, signatures: ComplexArray, levels: FloatArray) -> Waves:
+def plane_waves(array: Array, noise: Noise, signatures: ComplexArray, levels: FloatArray) -> Waves:
     """Fit signatures (K, Na) whose noise is ``levels`` (K,) times the usual."""
-    size, full = len(frame.live), frame.radar.n_antennas
-    seen, powers = signatures @ noise.directions.conj(), np.mean(abs(signatures) ** 2, axis=1)
+    size, basis = len(array.live), noise.directions.conj()  # in which the noise is uncorrelated
+    seen, energies = signatures @ basis, np.vecdot(signatures, signatures).real
+    by_noise, freedom = levels[:, None] * noise.variances, max(size - 1.5, 0.5)
+    angles, misfits = _likeliest_angles(array, basis, seen, by_noise)
+    is_off = misfits > special.gammainccinv(freedom, CHANCE)
     # Beams that shut out loud directions would shut out a target whose wave is a little off, so
-    # errors in the array count as noise too (diagonal loading). The likeliest size is kept.
-    loadings = np.array([0, 1e-4, 1e-3, 1e-2, 1e-1] if noise.n_loud else [0])
-    by_noise = levels[:, None] * noise.variances
-    variances = by_noise + np.outer(loadings, powers)[..., None]  # loading, signature, direction
+    # errors in the array count as noise too (diagonal loading).
+    variances = by_noise
+    if noise.n_loud and is_off.any():
+        variances = by_noise + (is_off * ARRAY_ERROR * energies / size)[:, None]
+        angles, misfits = _likeliest_angles(array, basis, seen, variances)
 
-    def fit(angles: FloatArray) -> tuple[ComplexArray, FloatArray]:
-        waves = frame.waves(angles) @ noise.directions.conj()
-        norms = np.matvec(abs(waves) ** 2, 1 / variances)
-        return waves, abs(np.matvec(waves.conj(), seen / variances)) ** 2 / norms
-
-    reach = full * min(frame.radar.spacing, 0.5) * (size > 1)
-    coarse = np.linspace(-reach, reach, 4 * full + 1)
-    angles = coarse[fit(coarse)[1].argmax(axis=-1)]
-    for step in 1 / 8, 1 / 128, 1 / 4096:
-        scores = fit(angles[..., None] + [-step, 0, step])[1]
-        angles += step * parabola(scores)[0].clip(-4, 4)
-    if frame.radar.spacing < 0.5 or size == 1:
-        angles = angles.clip(-reach, reach)
-    waves, scores = fit(angles[..., None])
-    misfits = (abs(seen) ** 2 / variances).sum(axis=-1) - scores[..., 0]
-    freedom = max(size - 1.5, 0.5)
-    is_off = misfits[0] > special.gammainccinv(freedom, CHANCE)
-    best = is_off * (misfits + np.log(variances).sum(axis=-1)).argmin(axis=0), np.arange(len(seen))
-    angles, waves, variances = angles[best], waves[best][:, 0], variances[best]
-
-    norms = np.vecdot(waves, waves / variances).real
-    weights = waves.conj() / variances / norms[:, None]
+    steering = array.waves(angles)
+    waves = steering @ basis
+    weights = waves.conj() / variances / np.vecdot(waves, waves / variances).real[:, None]
     amplitudes = (weights * seen).sum(axis=1)
-    variances = variances * np.where(is_off, (misfits[best] / freedom).clip(0.1), 1)[:, None]
-    slopes = (frame.waves(angles) * frame.live * (2 * np.pi / full)) @ noise.directions.conj()
+    variances = variances * np.where(is_off, (misfits / freedom).clip(0.1), 1)[:, None]
+    slopes = (steering * array.live * (2 * np.pi / array.radar.n_antennas)) @ basis
     slopes -= waves * (weights * slopes).sum(axis=1, keepdims=True)
     information = 2 * abs(amplitudes) ** 2 * np.vecdot(slopes, slopes / variances).real
-    errors = is_off * (variances - by_noise)[:, -1] * freedom / (size * powers + FLOOR)
     return Waves(
         angles,
         (information + FLOOR) ** -0.5,
         amplitudes,
-        weights @ noise.directions.conj().T,
+        weights @ basis.T,
         (abs(weights) ** 2 * by_noise).sum(axis=1),
-        errors,
+        is_off * (variances - by_noise)[:, -1] * freedom / (energies + FLOOR),
     )
 
 
-def count_waves(frame: Frame, signature: ComplexArray, noise: Noise) -> int:
-    """How many plane waves, a bin apart and within 10 dB, make up a signature; 0 if none do."""
-    size, full = len(signature), frame.radar.n_antennas
-    noise_energy = noise.variances.sum() * (1 + 3 / math.sqrt(size))
-    angles = np.arange(-full / 2, full / 2, 1 / 64)
-    candidates = frame.waves(angles)
-    for count in range(1, min(size // 2, max(size // 3 + 1, 2)) + 1):
-        best, waves = np.zeros(count, int), np.zeros((count, size), complex)
-        for index in np.tile(range(count), 10):  # each in turn, in what the others leave
-            amplitudes = candidates.conj() @ (signature - waves.sum(axis=0) + waves[index]) / size
-            best[index] = abs(amplitudes).argmax()
-            waves[index] = amplitudes[best[index]] * candidates[best[index]]
-        gap = np.diff(np.sort(angles[best]), append=angles[best].min() + full).min()
+def _likeliest_angles(
+    array: Array, basis: ComplexArray, seen: ComplexArray, variances: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """By a scan and three parabolas; and the energy that each leaves, in noise variances."""
+
+    def explained(angles: FloatArray) -> FloatArray:
+        waves = array.waves(angles) @ basis
+        norms = np.matvec(abs(waves) ** 2, 1 / variances)
+        return abs(np.matvec(waves.conj(), seen / variances)) ** 2 / norms
+
+    scan = array.angles(4)
+    angles = scan[explained(scan).argmax(axis=1)]
+    for step in 1 / 8, 1 / 128, 1 / 4096:
+        offsets, heights = parabola(explained(angles[:, None] + [-step, 0, step]))
+        angles += step * offsets.clip(-4, 4)
+    if array.radar.spacing < 0.5 or len(array.live) == 1:
+        angles = angles.clip(scan[0], scan[-1])
+    return angles, (abs(seen) ** 2 / variances).sum(axis=1) - heights
+
+
+def separate_waves(array: Array, covariance: ComplexArray, noise_energy: float) -> ComplexArray:
+    """Matrices (K, Na, Na) that each keep one of an echo's plane waves, and null the others.
+
+    The waves are found by alternating projection. Unless they lie a bin apart, are of like
+    strength and leave next to nothing, the echo stays whole.
+    """
+    size, total, angles = len(covariance), covariance.trace().real, array.angles(64)
+    waves, best = array.waves(angles), np.zeros(0, int)
+    for count in range(1, min(size // 2, max(size // 3 + 1, 2)) + 1):  # which have fewer unknowns
+        best = np.append(0, best)
+        for index in np.tile(range(count), 2 * count - 1):
+            others = np.linalg.qr(waves[np.delete(best, index)].T).Q
+            free = waves - waves @ others.conj() @ others.T
+            norms = np.vecdot(free, free).real + 1e-6
+            best[index] = (np.vecdot(free, free @ covariance.T).real / norms).argmax()
+        parts = waves[best, :, None] * np.linalg.pinv(waves[best].T)[:, None]
+        energies = np.vecdot(parts, parts @ covariance).real.sum(axis=1)
+        left = total - np.trace(parts.sum(axis=0) @ covariance).real
         # Any signature at all can be fitted this well, once in a thousand.
         ways = math.comb(size, count) * math.comb(size - 1, count - 1) * 3**count
         by_chance = (1e-3 / ways) ** (1 / (size - count)) if count > 1 else 1
         # Errors in the array leave little. A step of phase along it leaves half its last wave.
-        allowance = min(2 * ARRAY_ERROR, by_chance, min(map(energy, waves)) / energy(signature) / 5)
-        if energy(signature - waves.sum(axis=0)) < noise_energy + allowance * energy(signature):
-            is_even = min(map(energy, waves)) > max(map(energy, waves)) / 10
-            return count if gap > 1 and is_even else 0
-    return 0
+        if left < noise_energy + min(2 * ARRAY_ERROR * total, by_chance * total, min(energies) / 5):
+            gaps = np.diff(
+                np.sort(angles[best]), append=angles[best].min() + array.radar.n_antennas
+            )
+            if gaps.min() > 1 and LIKE_STRENGTH * min(energies) > max(energies):
+                return parts + np.multiply.outer(energies / sum(energies), np.eye(size) - sum(parts))
+            break
+    return np.eye(size, dtype=complex)[None]
 
 
 def parabola(values: FloatArray) -> tuple[FloatArray, FloatArray]:

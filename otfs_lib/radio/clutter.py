@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
+from scipy.linalg import cho_factor, cho_solve
 
 from ..checks import ComplexArray, energy
 from ..estimators.problem import at_unit_power
@@ -44,30 +45,16 @@ def remove_static(
 
 def canceller(sent: ComplexArray, prefix: int, lags: range) -> Canceller:
     """The projection away from the frame's copies at these lags, and at all delays between."""
-    n_taps = sent.shape[1] if lags[-1] <= prefix else len(lags)
+    is_repeated = np.allclose(sent, sent[0], rtol=0, atol=1e-9)
+    n_taps = sent.shape[1] if is_repeated else len(lags)
     if n_taps > 0.8 * sent.size:
         raise ValueError(
             f"remove_static would take out {n_taps} delays from {sent.size} samples, and leave "
             "next to nothing: leave it off, or send a frame of more symbols."
         )
-    if lags[-1] <= prefix:
-        return _by_subcarrier(sent)
+    if is_repeated:  # then a static echo is the same in every symbol
+        return lambda signals: signals - signals.mean(axis=1, keepdims=True)
     return _by_taps(sent, prefix, lags) if prefix else _by_bands(sent, lags)
-
-
-def _by_subcarrier(sent: ComplexArray) -> Canceller:
-    """Within a prefix, a static channel is one gain on each subcarrier."""
-    grid = fft.fft(sent)
-    norms = np.linalg.norm(grid, axis=0)
-    grid *= (norms**2 > ROUNDING * norms.max() ** 2) / np.maximum(norms, ROUNDING)
-
-    def cancel(signals: ComplexArray) -> ComplexArray:
-        spectra, unit = fft.fft(signals), grid.astype(signals.dtype, copy=False)
-        for spectrum in spectra:
-            spectrum -= unit * (unit.conj() * spectrum).sum(axis=0)
-        return fft.ifft(spectra, overwrite_x=True)
-
-    return cancel
 
 
 def _by_bands(sent: ComplexArray, lags: range) -> Canceller:
@@ -104,9 +91,7 @@ def _by_bands(sent: ComplexArray, lags: range) -> Canceller:
 
 
 def _by_taps(sent: ComplexArray, prefix: int, lags: range) -> Canceller:
-    """Past a prefix the symbols mix, so a filter with a tap at each lag is fitted in time."""
-    from scipy.linalg import cho_factor, cho_solve  # slow to import
-
+    """Prefixes break the stream up, so a filter with a tap at each lag is fitted in time."""
     # Copy j is stream[:, j : j + M], so sums over the copies are correlations.
     count, length = len(lags), sent.shape[1]
     stream = sent.take(stream_indices(sent.shape, prefix, lags))
@@ -136,7 +121,7 @@ def _by_taps(sent: ComplexArray, prefix: int, lags: range) -> Canceller:
     # delay, so a few, ever sparser away from the two ends of the prefix, span them all.
     steps = np.r_[-0.75, -0.5, -0.25, 0.25, np.unique(np.geomspace(1, count, 14) // 1) - 0.5]
     steps = steps[steps < prefix / 2 + 1]
-    delays, model = np.r_[steps, prefix - steps[steps > 0]], radio_model(prefix)
+    delays, model = np.r_[steps, min(prefix, lags[-1]) - steps[steps > 0]], radio_model(prefix)
     tails = np.array([without_taps(model.apply(sent, delay, 0)) for delay in delays])
     _, sizes, tails = np.linalg.svd(tails, full_matrices=False)
     tails = tails[sizes**2 > 10 * ROUNDING * energy(sent)]
@@ -144,6 +129,6 @@ def _by_taps(sent: ComplexArray, prefix: int, lags: range) -> Canceller:
     def cancel(signals: ComplexArray) -> ComplexArray:
         rows = np.array([without_taps(signal) for signal in signals])
         rows -= (rows.conj() @ tails.T).conj() @ tails
-        return rows.reshape(signals.shape)
+        return rows.reshape(signals.shape).astype(signals.dtype, copy=False)
 
     return cancel

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import ComplexArray, FloatArray
+from ..checks import FloatArray
 from .cfar import Scan
+from .echoes import Echo
 
 CELL = 1.5  # peaks this few cells apart on both axes share a main lobe
 IN_LINE = 0.75  # and these on one axis share a row or a column, at half a main lobe's height
@@ -17,16 +18,8 @@ TWINS = 4  # a lobe's mirror image has its power within this factor, wherever th
 REFERENCE_CELLS = np.arange(2, 7.5, 0.5)  # they start where a tapered main lobe ends
 
 
-class Known(NamedTuple):
-    """L peaks that have been subtracted: points (L, 2), signatures (L, Na), and which are flaws."""
-
-    points: FloatArray
-    signatures: ComplexArray
-    is_flaw: np.ndarray
-
-
 class Groups(NamedTuple):
-    """What becomes of each of K peaks. Its sources are the L known peaks, and then the K.
+    """What becomes of each of K peaks. Its sources are L subtracted echoes, and then the K.
 
     Attributes:
         is_target: Whether it is a target of its own.
@@ -41,17 +34,17 @@ class Groups(NamedTuple):
     cells: FloatArray
 
 
-def group(scan: Scan, known: Known) -> Groups:
+def group(scan: Scan, echoes: list[Echo]) -> Groups:
     """Judge each of a scan's peaks, as a target or as a part of a stronger echo.
 
     A filter, a change of speed or an object's size gives an echo a skirt of lesser peaks. So a
     peak that a stronger one's skirt could reach must stand out from the cells on the way to it.
     """
-    peaks, count, cell_bins = scan.peaks, len(known.points), scan.frame.cell_bins
-    signatures = np.vstack([known.signatures, peaks.signatures])
-    energies = np.r_[(abs(known.signatures) ** 2).sum(axis=1), peaks.energies]
+    peaks, count, cell_bins = scan.peaks, len(echoes), scan.frame.cell_bins
+    signatures = np.vstack([*(echo.signature for echo in echoes), peaks.signatures])
+    energies = np.append((abs(signatures[:count]) ** 2).sum(axis=1), peaks.energies)
     is_stronger = energies > peaks.energies[:, None]
-    gaps = scan.frame.gaps(peaks.points, np.vstack([known.points, peaks.points]))
+    gaps = scan.frame.gaps(peaks.points, np.vstack([*(e.point for e in echoes), peaks.points]))
     cells = abs(gaps) / cell_bins.astype(np.float32)[:, None, None]
     is_near = cells < CELL
     is_stronger[:, :count] |= is_near[..., :count].all(axis=0)  # whatever is left there is its own
@@ -69,7 +62,7 @@ def group(scan: Scan, known: Known) -> Groups:
     in_object = reach * (OBJECT / np.maximum(cells, OBJECT)).prod(axis=0) > 1
 
     # Each side's level is its fourth highest cell, which one other point target cannot reach.
-    offsets = np.outer(cell_bins, np.r_[-REFERENCE_CELLS, REFERENCE_CELLS])
+    offsets = np.outer(cell_bins, np.append(-REFERENCE_CELLS, REFERENCE_CELLS))
     lines = np.array([scan.line(peaks.beams, peaks.points, axis, offsets[axis]) for axis in (0, 1)])
     sides = np.sort(lines.reshape(2, len(heights), 2, len(REFERENCE_CELLS)))[..., -4]
     is_high = CONTRAST * (sides - 0.5) > peaks.scores[:, None]  # axis, peak, side
@@ -86,9 +79,11 @@ def group(scan: Scan, known: Known) -> Groups:
         is_alike = abs(np.log(twins / peaks.scores + 1e-9)) < np.log(TWINS)
         is_close = (cells[:, *top].min(axis=0) < IN_LINE) & (cells[:, *top].max(axis=0) < OBJECT)
         belongs |= is_alike & is_close & (shadows[top] > 1)
-    # A skirt goes on beside its subtracted part, which no longer shows in the reference cells.
-    is_beside = (cells < OBJECT).all(axis=0) & (
-        shadows > np.where(cells.min(axis=0) < IN_LINE, 0.3, 3)
-    )
-    belongs |= (known.is_flaw & is_beside[:, :count]).any(axis=1)
+    for echo in echoes:  # a skirt goes on beside its subtracted part
+        if len(echo.taps):
+            taps, at_taps = echo.outer_taps()
+            away = abs(scan.frame.gaps(peaks.points, taps)) / cell_bins[:, None, None]
+            is_beside = (away.min(axis=0) < IN_LINE) & (away.max(axis=0) < OBJECT)
+            levels = (abs(peaks.beams @ at_taps) * SKIRT / away.max(axis=0).clip(SKIRT)) ** 2
+            belongs |= (is_beside & (CONTRAST * levels > peaks.scores[:, None])).any(axis=1)
     return Groups(~belongs & ~is_sidelobe, is_sidelobe, shadows, cells.max(axis=0))

@@ -12,8 +12,7 @@ from scipy import fft
 from .. import checks
 from ..checks import ComplexArray, FloatArray
 from ..estimators.problem import at_unit_power
-from ..models import radio_model
-from ..models.ambiguity import ambiguity_by_fft
+from ..models.ambiguity import ambiguity_by_fft, ambiguity_on_the_grid
 from ..scene import Radar, Target, checked_echo, checked_frame
 from .clutter import canceller
 from .region import Region
@@ -25,8 +24,6 @@ TAPERS: dict[str, list[float]] = {
     "blackman": [0.42, 0.5, 0.08],
 }
 """The coefficients of each taper's cosines."""
-ENDLESS_PREFIX = 10**12
-"""With this, a map is OFDM radar's: two FFTs of Y X*, in which PSK symbols leave no floor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +95,8 @@ def range_doppler_map(
     def power_at(snr_db: float) -> FloatArray:
         inverse = grid / (abs(grid) ** 2 + 10 ** (-snr_db / 10))
         reference = sent if filter == "matched" else fft.ifft(inverse)
-        maps = Correlator(sent, reference, prefix and ENDLESS_PREFIX, taper).maps(
-            received, lags, dopplers
-        )
+        correlator = Correlator(sent, reference, prefix, taper, on_the_grid=prefix > 0)
+        maps = correlator.maps(received, lags, dopplers)
         return np.mean(abs(maps) ** 2, axis=0, dtype=float).T
 
     snrs_db: Iterable[float] = [120]  # the reciprocal filter leaves only empty subcarriers out
@@ -116,18 +112,25 @@ def range_doppler_map(
 class Correlator:
     """Correlation with a tapered reference, scaled so that an echo of unit gain peaks at 1.
 
+    ``on_the_grid`` makes it OFDM radar's map, in which PSK symbols leave no floor.
+
     Attributes:
         spread: The RMS width in frequency and in time of the noise that passes, in cycles per bin
             of delay and of Doppler. Without a taper, random symbols have 1 / sqrt(12) of each.
         noise_bins: The bins over which that noise stays alike, on each axis.
-        resolution_bins: The same without the taper.
     """
 
-    def __init__(self, sent: ComplexArray, reference: ComplexArray, prefix: int, taper: str):
-        self.prefix = prefix
+    def __init__(
+        self,
+        sent: ComplexArray,
+        reference: ComplexArray,
+        prefix: int,
+        taper: str,
+        on_the_grid: bool,
+    ) -> None:
+        self.prefix, self.on_the_grid = prefix, on_the_grid
         blocks = (len(sent) if prefix else 1), -1  # a delay is cyclic over these
-        spectra = fft.fft(reference.reshape(blocks))
-        own = spectra if reference is sent else fft.fft(sent.reshape(blocks))
+        spectra, own = fft.fft(reference.reshape(blocks)), fft.fft(sent.reshape(blocks))
         by_frequency = fft.fftshift(np.vecdot(spectra.T, own.T).real).clip(0)
         over_frequency = _taper(taper, by_frequency)
         self.reference = fft.ifft(spectra * fft.ifftshift(over_frequency)).reshape(sent.shape)
@@ -135,36 +138,18 @@ class Correlator:
         over_time = _taper(taper, by_symbol)
         self.weights = (over_time / (over_time @ by_symbol)).astype(np.float32)[:, None]
 
-        symbol = sent.shape[1] / (sent.size + len(sent) * prefix)  # as a share of the frame
+        symbol_share = sent.shape[1] / (sent.size + len(sent) * prefix) * (not on_the_grid)
+        in_time = _variance(by_symbol * over_time**2) + symbol_share**2 / 12
+        self.spread = np.sqrt([_variance(by_frequency * over_frequency**2), in_time])
+        self.noise_bins = np.clip(1 / (math.sqrt(12) * self.spread + 1e-9), 1, sent.shape[::-1])
 
-        def spread(in_frequency: FloatArray, in_time: FloatArray) -> FloatArray:
-            return np.sqrt([_variance(in_frequency), _variance(in_time) + symbol**2 / 12])
-
-        by_time = np.vecdot(reference, sent).real.clip(0)
-        self.spread = spread(by_frequency * over_frequency**2, by_time * over_time**2)
-        self.noise_bins, self.resolution_bins = (
-            np.clip(1 / (math.sqrt(12) * widths + 1e-9), 1, sent.shape[::-1])
-            for widths in (self.spread, spread(by_frequency, by_time))
-        )
-
-    def maps(
-        self, samples: ComplexArray, lags: range, dopplers: range, per_bin: int = 1
-    ) -> np.ndarray:
-        """The complex maps (B, delays, Dopplers) of (B, N, M), at whole bins or at half bins."""
-        half_bins = range(2 * dopplers[0], 2 * dopplers[-1] + 1, 2 // per_bin)
-        maps = np.empty((len(samples), per_bin * (len(lags) - 1) + 1, len(half_bins)), np.complex64)
-        at_once = max(2**17 // (maps[0].size + samples[0].size), 1)  # which bounds the FFTs' arrays
-        for half in range(per_bin):
-            # Delaying the reference, not the echo, stays exact when Doppler wraps the band's edge.
-            early = (
-                radio_model(self.prefix).advance(self.reference, 0.5) if half else self.reference
-            )
-            for first in range(0, len(samples), at_once):
-                some = slice(first, first + at_once)
-                tapered = samples[some] * self.weights
-                sums = ambiguity_by_fft(early, tapered, lags, half_bins, self.prefix)
-                maps[some, half::per_bin] = sums[:, half:]
-        return maps
+    def maps(self, samples: ComplexArray, lags: range, dopplers: range) -> np.ndarray:
+        """The complex maps (B, delays, Dopplers) of (B, N, M), at these whole bins."""
+        tapered = np.multiply(samples, self.weights, dtype=np.complex64)
+        half_bins = range(2 * dopplers.start, 2 * dopplers.stop, 2)
+        if self.on_the_grid:
+            return ambiguity_on_the_grid(self.reference, tapered, lags, half_bins)
+        return ambiguity_by_fft(self.reference, tapered, lags, half_bins, self.prefix)
 
 
 def _taper(name: str, powers: FloatArray) -> FloatArray:
