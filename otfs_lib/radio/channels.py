@@ -176,7 +176,9 @@ def separate_waves(array: Array, covariance: ComplexArray, noise_energy: float) 
                 np.sort(angles[best]), append=angles[best].min() + array.radar.n_antennas
             )
             if gaps.min() > 1 and LIKE_STRENGTH * min(energies) > max(energies):
-                return parts + np.multiply.outer(energies / sum(energies), np.eye(size) - sum(parts))
+                return parts + np.multiply.outer(
+                    energies / sum(energies), np.eye(size) - sum(parts)
+                )
             break
     return np.eye(size, dtype=complex)[None]
 
