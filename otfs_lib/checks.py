@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -71,7 +72,11 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def complex_array(
-    name: str, value: ArrayLike, shape: tuple[int, ...] | None = None, axes: str = ""
+    name: str,
+    value: ArrayLike,
+    shape: tuple[int, ...] | None = None,
+    axes: str = "",
+    may_be_zero: bool = True,
 ) -> ComplexArray:
     """Return ``value`` as a finite, C-ordered complex array; ``axes`` describes ``shape``."""
     try:
@@ -84,21 +89,17 @@ def complex_array(
         raise ValueError(f"{name} has shape {array.shape}, not {shape} ({axes}): {remedy}.")
     if array.size == 0:
         raise ValueError(f"{name} is empty (shape {array.shape}): give at least one value.")
-    if not math.isfinite(energy(array)):
+    if not math.isfinite(total := energy(array)):
         raise ValueError(
             f"{name} holds NaN, infinite or overflowing values: replace or rescale them."
         )
-    return array
-
-
-def signal_array(
-    name: str, value: ArrayLike, shape: tuple[int, ...] | None = None, axes: str = ""
-) -> ComplexArray:
-    """As `complex_array`, and refuse an array that carries no energy."""
-    array = complex_array(name, value, shape, axes)
-    if energy(array) == 0:
+    if total == 0 and not may_be_zero:
         raise ValueError(f"{name} is all zero: give an array that carries a signal.")
     return array
+
+
+signal_array = partial(complex_array, may_be_zero=False)
+"""As `complex_array`, and refuse an array that carries no energy."""
 
 
 def real_array(name: str, value: ArrayLike) -> FloatArray:

@@ -88,7 +88,7 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
             "if most are clutter."
         )
     aliases = found.targets.points[:, None] + np.vstack([frame.periods, -frame.periods])
-    if frame.region.reports(aliases, -1).any():
+    if frame.region.reports(aliases.reshape(-1, 2), -1).any():
         yield (
             "This frame is ambiguous: a target fits as well at another range or velocity in the "
             "windows, and the nearest and slowest is reported. Narrow the windows, or send a "
@@ -167,7 +167,7 @@ def _transmitters_in_turn(frame: Frame, found: Found) -> int:
     errors = {}
     for count in (n for n in (1, 2, 3, 4) if size % n == 0 and size >= 4 * is_bent.any()):
         lateness = np.arange(size) // (size // count) / count
-        beams = fft.fft(signatures * np.exp(-2j * np.pi * np.outer(turns, lateness)), 32 * size)
+        beams = fft.fft(signatures * np.exp(-2j * np.pi * np.outer(turns, lateness)), 16 * size)
         errors[count] = np.sum(1 - abs(beams).max(axis=1) ** 2)
     return next((count for count in errors if errors[count] < errors[1] / 3), 0)
 
@@ -181,7 +181,7 @@ def _about_the_halves(frame: Frame, found: Found) -> Iterator[str]:
     noises = found.before.noise.variance_in(found.waves.weights)[:, None, None]
     # Only its own bright part counts: the cells over a tenth of its peak that hang together.
     bright = (halves - np.maximum(tops / 10, 5 * noises)).clip(0)
-    within_a_patch = np.pad(np.ones((1, 3, 3)), [(1,), (0,), (0,)])
+    within_a_patch = np.multiply.outer([0, 1, 0], np.ones((3, 3)))
     labels = ndimage.label(bright.any(axis=0), within_a_patch)[0]
     bright = bright * (labels == labels[:, PATCH_CELLS, PATCH_CELLS, None, None]) + 1e-30
     profiles = np.array([bright.sum(axis=3), bright.sum(axis=2)])
@@ -189,7 +189,6 @@ def _about_the_halves(frame: Frame, found: Found) -> Iterator[str]:
     shifts = abs(centres[:, 1] - centres[:, 0]) / frame.cell_bins[:, None]
     snrs = (tops / noises).ravel()
     is_moved = (shifts > SHIFT_CELLS + 4 / np.sqrt(snrs)) & (snrs > 25)  # which noise cannot do
-    is_moved &= (bright < 10 * tops).all(axis=(0, 2, 3))  # or it lies on another's slope
     is_moved &= ~found.targets.is_unflawed | (found.snrs < 300)  # a strong point's fit is surer
     is_moved[1] |= found.targets.is_smeared  # which a data floor may hide here
     is_moved[1] &= ~is_moved[0]
@@ -209,7 +208,7 @@ def _halves_around(found: Found) -> FloatArray:
     steps = np.arange(-PATCH_CELLS - 1, PATCH_CELLS + 2)
     rows, columns = scan.places(found.targets.points)[..., None] + steps
     cells = cells_at(scan.maps, rows[:, 1:-1, None], columns[:, None])
-    patches = np.einsum("ka,akdq->kdq", found.waves.weights.astype(np.complex64), cells)
+    patches = np.sum(cells * found.waves.weights.T[..., None, None].astype(np.complex64), axis=0)
     # Weighting time by 1 - sin and 1 + sin mixes each Doppler bin with its neighbours.
     turn = np.complex64(np.exp(1j * np.pi * (count - 1) / count))
     odd = (patches[..., :-2] * turn.conj() - patches[..., 2:] * turn) / 2j
@@ -225,7 +224,7 @@ def _about_the_plain_map(frame: Frame, found: Found) -> Iterator[str]:
     peaks = only(peaks, is_bright)
     gaps = frame.gaps(peaks.points, found.targets.points)
     is_near = (abs(gaps) < 2.5 * frame.cell_bins[:, None, None]).all(axis=0)
-    ratios = np.sum(abs(found.targets.signatures) ** 2, axis=1) / peaks.energies[:, None]
+    ratios = abs(peaks.beams @ found.targets.signatures.T) ** 2 / peaks.scores[:, None]
     is_listed = (is_near & (ratios > 0.1) & (ratios < 10)).any(axis=1)
     if not is_listed.all():
         yield (

@@ -32,7 +32,7 @@ class Fit:
         """The target as users see it; ``gain_scale`` is the echo's RMS over the frame's."""
         delay, doppler, angle = self.point
         angle_deg = to_angle_deg(radar, angle)
-        lit = complex(illumination(radar, angle))
+        lit = complex(illumination(radar, angle)) if radar.beamformer else 1
         std = None
         if self.std_bins is not None:
             bin_deg = degrees_per_angle_bin(radar, angle_deg)

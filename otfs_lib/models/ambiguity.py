@@ -78,8 +78,7 @@ def ambiguity_by_fft(
     if out is None:
         out = np.empty((len(received), len(lags), len(half_bins)), np.complex64)
     if is_cyclic(sent.shape, prefix, lags[-1], max(-half_bins[0], half_bins[-1]) / 2):
-        for index in range(len(received)):
-            out[index] = ambiguity_on_the_grid(sent, received[index, None], lags, half_bins)
+        out[:] = ambiguity_on_the_grid(sent, received, lags, half_bins)
         return out
     indices, ramps, shift, rows, matrix, origins = _plan(n_symbols, length, prefix, lags, half_bins)
     size = len(shift)
@@ -108,7 +107,7 @@ def ambiguity_on_the_grid(
 ) -> np.ndarray:
     """OFDM radar's map, two FFTs of Y X*. It is `ambiguity_by_fft` wherever `is_cyclic`."""
     n_symbols, length = sent.shape
-    channel = fft.fft(received.astype(np.complex64, copy=False))
+    channel = fft.fft(received.astype(np.complex64), overwrite_x=True)
     channel *= fft.fft(sent.astype(np.complex64)).conj()
     size = 2 * n_symbols // half_bins.step
     maps = fft.fft(fft.ifft(channel, overwrite_x=True), size, axis=1, overwrite_x=True)

@@ -10,6 +10,7 @@ from scipy import special
 
 from ..checks import ComplexArray, FloatArray
 from ..estimators.false_alarms import false_alarm_chance
+from ..estimators.whiteness import CHANCE
 from .channels import MEDIAN_EFFICIENCY, Array, Noise, parabola
 from .frame import N_NOISE_CELLS, Frame, cells_at, local_maxima
 
@@ -18,6 +19,10 @@ STRADDLE = {1: 0.42, 2: 0.53}
 HANN_POWER = 0.23  # this power of a Hann taper's main lobe is a parabola, to 0.001 bins
 LINE_BINS = 64  # their lower quartile shows a line that is 3 dB over the noise
 LEAKAGE_BINS = 1.5, 0.25  # static, and early by up to a filter's delay
+IN_LINE = 0.75  # peaks this few cells apart on one axis share a row or a column, at half height
+SIDELOBE_MARGIN = 2  # a target's sidelobes may have this much more power than the frame's own
+LEAST_LINE_CELLS = 8  # with fewer, a main lobe or two would fill a line
+CLUTTERED = 10  # static echoes that raise their row's noise this much hide what is weaker
 ALIAS_MARGIN = 0.2  # of a peak's amplitude: over twice the error of reading it off the map
 
 
@@ -108,7 +113,7 @@ class Scan:
         """The local maxima (K, 2), in their best beams, that may pass once interpolated."""
         beams = self.noise.beams(self.task.array.waves(self.task.array.angles(2)))
         beams, cells = beams.astype(np.complex64), self.maps.reshape(len(self.maps), -1)
-        pieces = np.array_split(cells, cells.shape[1] // 4096 + 1, axis=1)  # to hold no cube
+        pieces = np.array_split(cells, cells.shape[1] // 2048 + 1, axis=1)  # each fits the cache
         best = np.concatenate([np.abs(beams @ piece).max(axis=0) for piece in pieces])
         best = best.reshape(self.maps.shape[1:]) ** 2
         places = local_maxima(best, STRADDLE[self.per_bin] * self.threshold)
@@ -148,7 +153,7 @@ class Scan:
         points, heights = peaks.points, np.sqrt(peaks.scores)
         margins = ALIAS_MARGIN * np.maximum.outer(heights, heights) + 0.7  # and the noise's RMS
         is_same = abs(heights[:, None] - heights) < margins
-        is_same &= (abs(self.frame.gaps(points, points)) < 0.75).all(axis=0)
+        is_same &= (abs(self.frame.gaps(points, points)) < IN_LINE).all(axis=0)
         is_expected = self.frame.region.reports(points) | (abs(points) < LEAKAGE_BINS).all(axis=1)
         shares = abs(points) / self.frame.sent.shape[::-1]
         remoteness = np.where(is_expected, shares.sum(axis=1), 1e9 + np.arange(len(points)))
@@ -159,8 +164,8 @@ class Scan:
         by_axis = self.line_levels(peaks.beams, peaks.points, peaks.scores)
         levels = by_axis.max(axis=0)
         is_drowned = (peaks.scores < peaks.thresholds * levels) & (abs(peaks.points[:, 1]) < 0.5)
-        by_sidelobes = 4 * self.ambiguity.floor[1] * peaks.scores.max(initial=0)
-        self.is_cluttered = bool(np.any(is_drowned & (by_axis[0] > 10 + by_sidelobes)))
+        by_sidelobes = SIDELOBE_MARGIN * self.ambiguity.floor[1] * peaks.scores.max(initial=0)
+        self.is_cluttered = bool(np.any(is_drowned & (by_axis[0] > CLUTTERED + by_sidelobes)))
         return peaks._replace(levels=levels, thresholds=peaks.thresholds * levels)
 
     def places(self, points: FloatArray) -> np.ndarray:
@@ -174,7 +179,7 @@ class Scan:
         places = list(self.places(points)[..., None])
         places[axis] = places[axis] + np.rint(offsets * self.per_bin).astype(int)
         cells = cells_at(self.maps, *places)
-        return abs(np.vecmat(beams.conj().astype(np.complex64), cells.swapaxes(0, 1))) ** 2
+        return abs(np.sum(cells * beams.T[..., None].astype(np.complex64), axis=0)) ** 2
 
     def line_levels(
         self, beams: ComplexArray, points: FloatArray, scores: FloatArray | float = 0
@@ -188,14 +193,14 @@ class Scan:
         for axis, length in enumerate(np.array(self.maps.shape[1:]) // self.per_bin):
             span = min(length, LINE_BINS)
             n_cells = min(span, self.frame.sent.shape[1 - axis]) / self.ambiguity.noise_bins[axis]
-            if n_cells >= 8:  # with fewer, a main lobe or two would fill the line
+            if n_cells >= LEAST_LINE_CELLS:
                 starts, first = points.copy(), self.origin[axis]
                 starts[:, axis] = (starts[:, axis] - span / 2).clip(first, first + length - span)
                 powers = self.line(beams, starts, axis, np.arange(0, span, 1 / self.per_bin))
                 level = np.sort(powers)[:, powers.shape[1] // 4] / -math.log(0.75)
-                level -= 2 * self.ambiguity.floor[1 + axis] * scores
+                level -= SIDELOBE_MARGIN * self.ambiguity.floor[1 + axis] * scores
                 # The quartile is as steady as a mean of a quarter of the cells.
-                is_loud = level > special.gammainccinv(n_cells / 4, 1e-3) / (n_cells / 4)
+                is_loud = level > special.gammainccinv(n_cells / 4, CHANCE) / (n_cells / 4)
                 levels[axis, is_loud] = level[is_loud]
         return levels
 

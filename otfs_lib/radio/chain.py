@@ -11,7 +11,7 @@ from .cfar import Peaks, Scan, Task, only
 from .channels import Waves, plane_waves, separate_waves
 from .clean import Clean
 from .frame import Frame
-from .groups import group
+from .groups import Groups
 
 TAPERED_SHARE = 0.1  # of the false alarms, for the plain chain's look at what CLEAN leaves
 SLOWEST_MOVER_BINS = 0.02  # slower, and removing static echoes leaves a thousandth of it
@@ -56,7 +56,7 @@ def run_chain(task: Task, samples: ComplexArray, subtract: bool) -> Found:
         after = Scan(plain_task, samples, tapered=True, n_fitted=clean.n_fitted)
         tables = list(_fitted_targets(clean, after))
 
-    indices = np.flatnonzero(group(after, echoes).is_target)
+    indices = np.flatnonzero(Groups(after, echoes).is_target)
     cut_short |= len(tables) + len(indices) > task.most or after.is_full
     peaks = only(after.peaks, indices[: max(task.most - len(tables), 0)])
     tables.append(_read_off(frame, peaks, after.noise.variances[-1] / noise.variances[-1]))

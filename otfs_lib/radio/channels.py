@@ -167,9 +167,9 @@ def separate_waves(array: Array, covariance: ComplexArray, noise_energy: float) 
         parts = waves[best, :, None] * np.linalg.pinv(waves[best].T)[:, None]
         energies = np.vecdot(parts, parts @ covariance).real.sum(axis=1)
         left = total - np.trace(parts.sum(axis=0) @ covariance).real
-        # Any signature at all can be fitted this well, once in a thousand.
+        # Any signature at all can be fitted this well, with a small chance.
         ways = math.comb(size, count) * math.comb(size - 1, count - 1) * 3**count
-        by_chance = (1e-3 / ways) ** (1 / (size - count)) if count > 1 else 1
+        by_chance = (CHANCE / ways) ** (1 / (size - count)) if count > 1 else 1
         # Errors in the array leave little. A step of phase along it leaves half its last wave.
         if left < noise_energy + min(2 * ARRAY_ERROR * total, by_chance * total, min(energies) / 5):
             gaps = np.diff(

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from ..checks import ComplexArray, energy
+from ..checks import ComplexArray, FloatArray, energy
 from ..estimators.whiteness import CHANCE
-from .cfar import Scan, Task
+from .cfar import IN_LINE, Scan, Task
 from .channels import FLOOR, middle
 from .echoes import Echo
-from .groups import IN_LINE, group
+from .groups import Groups
 
 FREEDOM_SHARE = 0.25  # of the samples, for all fits: the noise's estimate then loses under 1.3 dB
-MAX_SHAPES = 200  # for one echo, whose fit costs the square of this
+SHADED = 0.7  # a peak may owe this share of its amplitude to a skirt, and be none of its own
 MAX_REPEATS = 30  # of maps, or of refits; each gains some decibels, and rounding ends it at 110
 
 
@@ -42,39 +42,46 @@ class Clean:
         """The degrees of freedom that the fits have taken from each antenna."""
         return sum(np.count_nonzero(echo.gram.diagonal()) for echo in self.echoes)
 
+    @property
+    def _room(self) -> int:
+        """How many more they may take."""
+        return int(FREEDOM_SHARE * self.frame.sent.size) - self.n_fitted
+
     def _subtract_peaks(self) -> bool:
         """Make an echo of each new target, and give each flaw to its owner. Was there any?"""
-        peaks, count = self.scan.peaks, len(self.echoes)
-        groups, has_changed, is_left = group(self.scan, self.echoes), False, False
-        untapped = [echo for echo in self.echoes if not len(echo.taps)]
-        is_new = np.zeros(len(peaks.points), bool)
+        peaks, old, before = self.scan.peaks, self.echoes.copy(), self.n_fitted
+        groups, is_new = Groups(self.scan, old), np.zeros(len(peaks.points), bool)
+        untapped = [echo for echo in old if not len(echo.taps)]
+        is_left_to_the_taper = False
         for index in np.flatnonzero(~groups.is_sidelobe):
             point, shadows = peaks.points[index], groups.shadows[index]
-            room = int(FREEDOM_SHARE * self.frame.sent.size) - self.n_fitted
             # On the skirt of what is still on the map, it waits until that has been subtracted.
-            is_under = (shadows[count:] > 0.7) & ~groups.is_sidelobe
+            is_under = (shadows[len(old) :] > SHADED) & ~groups.is_sidelobe
             if groups.is_target[index]:
-                if not is_under.any() and not is_left and room >= 3:
-                    self.cut_short |= len(self.echoes) == self.most
-                    if not self.cut_short:
-                        self.echoes.append(Echo(self.frame, point, peaks.beams[index]))
-                        self.echoes[-1].refit(self.residual)
-                        is_new[index] = True
-            elif not is_under[is_new].any() and shadows[:count].sum() > 0.1:
-                nearness = shadows.clip(max=1) / (1 + groups.cells[index])
-                owner = self.echoes[nearness[:count].argmax()]
-                owner.is_flawed = True
+                if not (is_under.any() or is_left_to_the_taper):
+                    is_new[index] = self._add(point, peaks.beams[index])
+            elif shadows[: len(old)].any() and not is_under[is_new].any():
+                claims = shadows.clip(max=1) / (1 + groups.cells[:, index].max(axis=0))
+                owner = old[claims[: len(old)].argmax()]
                 gap = self.frame.gaps(point[None], owner.point[None]).ravel()
-                # No filter did this. With no floor, a taper clears it and all that is weaker.
-                if abs(gap[1]) > IN_LINE:
+                owner.is_flawed = True
+                if abs(gap[1]) > IN_LINE:  # no filter did this
                     owner.smear = max(owner.smear, peaks.energies[index] / energy(owner.signature))
-                    is_left |= not self.frame.has_floor
-                # Its core goes first, as that can make a neighbour look like a flaw.
-                if owner in untapped:
+                    is_left_to_the_taper |= not self.frame.has_floor  # with all that is weaker
+                if owner in untapped:  # its core goes first, as that can hide a neighbour
                     gap = gap.clip(-1, 1)
-                room = min(room + len(owner.shapes), MAX_SHAPES)
-                has_changed |= not is_left and owner.add_taps(gap, room)
-        return has_changed or bool(is_new.any())
+                if not is_left_to_the_taper:
+                    owner.add_taps(gap, self._room)
+        return self.n_fitted > before
+
+    def _add(self, point: FloatArray, beam: ComplexArray) -> bool:
+        """Refine and subtract a target, unless it is one too many."""
+        self.cut_short |= len(self.echoes) == self.most
+        if self.cut_short or self._room < 3:
+            return False
+        self.echoes.append(Echo(self.frame, point, beam))
+        self.echoes[-1].refit(self.residual)
+        return True
 
     def _blank_bursts(self) -> bool:
         """Drop samples far louder than their like in the other symbols. Were there any?

@@ -19,7 +19,7 @@ from .region import Region
 ROUNDING = 1e-13  # of a Gram matrix's largest eigenvalue: some hundreds of machine epsilons
 DELAYS_PER_BAND = 32  # a wider band costs more time, and a narrower one more degrees of freedom
 Canceller = Callable[[ComplexArray], ComplexArray]
-"""From time samples (B, N, M) to what static echoes cannot explain of them."""
+"""From time samples (B, N, M) to what static echoes cannot explain. It may overwrite them."""
 
 
 def remove_static(
@@ -53,7 +53,7 @@ def canceller(sent: ComplexArray, prefix: int, lags: range) -> Canceller:
             "next to nothing: leave it off, or send a frame of more symbols."
         )
     if is_repeated:  # then a static echo is the same in every symbol
-        return lambda signals: signals - signals.mean(axis=1, keepdims=True)
+        return lambda signals: np.subtract(signals, signals.mean(1, keepdims=True), out=signals)
     return _by_taps(sent, prefix, lags) if prefix else _by_bands(sent, lags)
 
 
@@ -62,14 +62,14 @@ def _by_bands(sent: ComplexArray, lags: range) -> Canceller:
     size, n_bands = sent.size, math.ceil(len(lags) / DELAYS_PER_BAND)
     width = math.ceil(size / n_bands)
 
-    def in_bands(signal: ComplexArray) -> ComplexArray:
-        spectrum = fft.fftshift(fft.fft(signal.ravel()))
-        return np.pad(spectrum, (0, n_bands * width - size)).reshape(n_bands, width)
+    def in_bands(signals: ComplexArray) -> ComplexArray:
+        spectra = fft.fftshift(fft.fft(signals.reshape(-1, size)), 1)
+        return np.pad(spectra, [(0, 0), (0, n_bands * width - size)]).reshape(-1, n_bands, width)
 
     # A band resolves only every n_bands-th lag. Half as many again span all in between.
     delays = np.linspace(lags[0], lags[-1], 3 * len(lags) // n_bands // 2 + 16)
     ramps = np.exp(-2j * np.pi * np.outer(np.arange(width) / size, delays))
-    bands = in_bands(sent)
+    (bands,) = in_bands(sent)
     steps = np.subtract.outer(np.arange(len(delays)), np.arange(len(delays)))
     # A Gram matrix's entries depend only on the step between two delays.
     grams = ((abs(bands) ** 2 * ramps[:, 0].conj()) @ ramps)[:, abs(steps)]
@@ -78,14 +78,13 @@ def _by_bands(sent: ComplexArray, lags: range) -> Canceller:
     vectors *= ((values > least) / np.sqrt(np.maximum(values, least)))[:, None]
 
     def cancel(signals: ComplexArray) -> ComplexArray:
-        kept = np.empty_like(signals)
-        for index, signal in enumerate(signals):
-            spectrum = in_bands(signal)
-            sums = (bands * spectrum.conj()) @ ramps
-            taps = np.matvec(vectors, np.vecmat(sums.conj(), vectors).conj())
-            spectrum -= bands * (taps @ ramps.T)
-            kept[index] = fft.ifft(fft.ifftshift(spectrum.ravel()[:size])).reshape(sent.shape)
-        return kept
+        spectra = in_bands(signals)
+        sums = (bands * spectra.conj()).reshape(-1, width) @ ramps
+        by_vector = sums.reshape(len(signals), n_bands, -1).swapaxes(0, 1) @ vectors
+        taps = (by_vector.conj() @ vectors.mT).swapaxes(0, 1).reshape(sums.shape)
+        spectra -= bands * (taps @ ramps.T).reshape(spectra.shape)
+        spectra = fft.ifftshift(spectra.reshape(len(signals), -1)[:, :size], 1)
+        return fft.ifft(spectra, overwrite_x=True).reshape(signals.shape)
 
     return cancel
 
@@ -129,6 +128,6 @@ def _by_taps(sent: ComplexArray, prefix: int, lags: range) -> Canceller:
     def cancel(signals: ComplexArray) -> ComplexArray:
         rows = np.array([without_taps(signal) for signal in signals])
         rows -= (rows.conj() @ tails.T).conj() @ tails
-        return rows.reshape(signals.shape).astype(signals.dtype, copy=False)
+        return rows.reshape(signals.shape)
 
     return cancel

@@ -11,6 +11,8 @@ from .channels import FLOOR
 from .clutter import ROUNDING
 from .frame import Frame
 
+MAX_TAPS = 100  # for one echo, whose fit costs the square of this
+
 
 class Echo:
     """A least-squares fit at each antenna to the residual (Na, NM), which all such fits leave.
@@ -51,7 +53,9 @@ class Echo:
         """Fit it again to what the others leave. Return the change, in noise variances."""
         before = energy(residual)
         self._fit_amplitudes(residual)
-        noise_var = np.mean(abs(self.beam @ residual) ** 2) + FLOOR * self.gram[0, 0].real
+        noise_var = (
+            energy(self.beam[None] @ residual) / len(residual.T) + FLOOR * self.gram[0, 0].real
+        )
         snr = abs(self.beam @ self.signature) ** 2 * self.gram[0, 0].real / noise_var
         # The slopes take up an error in the point, until its square shows above the noise.
         if not self.is_flawed and snr * np.linalg.norm(self._error_bins(self.beam)) ** 4 > 1:
@@ -61,21 +65,20 @@ class Echo:
             self._fit_amplitudes(residual)
         return abs(before - energy(residual)) / noise_var
 
-    def add_taps(self, gap_bins: FloatArray, room: int) -> bool:
-        """Add the taps that a flaw at this gap needs, if at most ``room`` shapes result."""
+    def add_taps(self, gap_bins: FloatArray, room: int) -> None:
+        """Add the taps that a flaw at this gap needs, if there is ``room`` for their shapes."""
         # A filter spreads an echo to both sides, so take the whole row out to the flaw and beyond.
         delay, doppler = np.rint(gap_bins).astype(int).tolist()
         reach, centre = abs(delay) + (2 if delay else 1), [round(self.point[0]), self.point[1]]
         steps = {(d, q) for d in range(-reach, reach + 1) for q in (0, doppler)}
         new = sorted(steps - {*map(tuple, np.rint(self.taps - centre).tolist())})
-        if not new or len(self.shapes) + 2 * len(new) > room:
-            return False
+        if not new or 2 * len(new) > room or len(self.taps) + len(new) > MAX_TAPS:
+            return
         # The point's Doppler is a little off, so each tap needs its slope by Doppler too.
         taps = np.add(new, centre)
         pairs = (self.frame.derivatives(self.frame.sent, *tap)[::2] for tap in taps)
         self._add_shapes(np.vstack([pair.astype(np.complex64) for pair in pairs]))
         self.taps = np.vstack([self.taps, taps])
-        return True
 
     def measure(
         self, beam: ComplexArray, residual: ComplexArray, noise_var: float
@@ -100,7 +103,7 @@ class Echo:
 
     def _fit_amplitudes(self, residual: ComplexArray) -> None:
         shapes = self.shapes.astype(complex)
-        change = (residual @ shapes.conj().T) @ self._inverse
+        change = blas.zgemm(1, shapes.T, residual.T, trans_a=2).T @ self._inverse
         _add_product(residual, -change, shapes)
         self.amplitudes = self.amplitudes + change
 

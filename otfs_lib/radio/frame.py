@@ -44,7 +44,7 @@ class Frame:
         fastest = max(-region.dopplers[0], region.dopplers[-1])
         self.is_cyclic = self.on_the_grid or is_cyclic(sent.shape, prefix, region.lags[-1], fastest)
         self.sharp, self.tapered = Ambiguity(self, "none"), Ambiguity(self, "hann")
-        self.cell_bins = self.sharp.noise_bins
+        self.cell_bins = self.sharp.noise_bins.astype(np.float32)
         self.floor = self.tapered.floor[: 3 if len(sent) >= MANY_SYMBOLS else 2].max()
         self.has_floor = self.floor * sent.size > 0.01  # random data give 1, and chirps near 0
         self._find_aliases()

@@ -145,10 +145,10 @@ class Correlator:
 
     def maps(self, samples: ComplexArray, lags: range, dopplers: range) -> np.ndarray:
         """The complex maps (B, delays, Dopplers) of (B, N, M), at these whole bins."""
-        tapered = np.multiply(samples, self.weights, dtype=np.complex64)
         half_bins = range(2 * dopplers.start, 2 * dopplers.stop, 2)
         if self.on_the_grid:
-            return ambiguity_on_the_grid(self.reference, tapered, lags, half_bins)
+            return ambiguity_on_the_grid(self.reference * self.weights, samples, lags, half_bins)
+        tapered = np.multiply(samples, self.weights, dtype=np.complex64)
         return ambiguity_by_fft(self.reference, tapered, lags, half_bins, self.prefix)
 
 

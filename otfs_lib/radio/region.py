@@ -54,9 +54,10 @@ class Region:
         return cls(tuple(map(tuple, window.tolist())), lags, dopplers, is_widened)
 
     def reports(self, points: FloatArray, rim_bins: float = 0.0) -> np.ndarray:
-        """Whether each of the points (..., 2) lies in the window, widened by ``rim_bins``."""
-        low, high = np.transpose(self.window)
-        return np.all((low - rim_bins <= points) & (points <= high + rim_bins), axis=-1)
+        """Whether each of the points (K, 2) lies in the window, widened by ``rim_bins``."""
+        (near, far), (slow, fast), (delays, dopplers) = *self.window, points.T
+        in_range = abs(delays - (near + far) / 2) <= (far - near) / 2 + rim_bins
+        return in_range & (abs(dopplers - (slow + fast) / 2) <= (fast - slow) / 2 + rim_bins)
 
 
 def _in_bins(name: str, window: ArrayLike, bin_size: float, period: int) -> FloatArray:
