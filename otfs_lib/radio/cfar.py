@@ -89,13 +89,14 @@ class Scan:
         n_cells = min(frame.sent.size / self.ambiguity.noise_bins.prod(), N_NOISE_CELLS)
         cells = cells_at(self.maps, *frame.noise_cells(self.per_bin))
         self.noise = Noise.of(cells, n_cells, 1 - n_fitted / frame.sent.size)
-        self.threshold = self._threshold(np.ptp(frame.region.window, axis=1), n_cells)
-        self._outside = self._threshold(np.array([len(lags), len(dopplers)]), n_cells)
+        self.threshold = self._threshold([high - low for low, high in frame.region.window], n_cells)
+        self._outside = self._threshold([len(lags), len(dopplers)], n_cells)
         self.peaks = self._over_their_noise(self._at_likeliest_aliases(self._find_peaks()))
 
-    def _threshold(self, spans: FloatArray, n_cells: float) -> float:
+    def _threshold(self, spans: list[float], n_cells: float) -> float:
         """Allow for the size of the search, and for a noise level that rests on ``n_cells``."""
-        by_angle = min(2 * self.frame.radar.spacing, 1) * self.task.array.live.std()
+        radar = self.frame.radar
+        by_angle = min(2 * radar.spacing, 1) * math.sqrt((radar.n_antennas**2 - 1) / 12)
         by_delay, by_doppler = spans * self.ambiguity.spread * [1, self.frame.has_doppler]
         at_known_level = _score_for((by_delay, by_doppler, by_angle), self.task.false_alarm)
         n_pooled = 1 if self.noise.n_loud else len(self.maps)  # the directions that share a level

@@ -30,7 +30,8 @@ class Array(NamedTuple):
     def angles(self, per_bin: int) -> FloatArray:
         """The visible directions, so many to a bin."""
         reach = self.radar.n_antennas * min(self.radar.spacing, 0.5) * (len(self.live) > 1)
-        return np.linspace(-reach, reach, math.ceil(2 * reach * per_bin) + 1)
+        steps = math.ceil(reach * per_bin)
+        return np.arange(-steps, steps + 1) * (reach / max(steps, 1))
 
 
 class Noise(NamedTuple):

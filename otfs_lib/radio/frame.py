@@ -15,7 +15,7 @@ from .maps import Correlator
 from .region import Region
 
 ALIAS_SHARE = 0.7  # a higher sidelobe may top the peak, which loses up to 0.33 between half bins
-N_NOISE_CELLS = 2**11  # their median is good to 0.14 dB, which the threshold allows for
+N_NOISE_CELLS = 2**10  # their median is good to 0.2 dB, which the threshold allows for
 MANY_SYMBOLS = 16  # with fewer, a column of the map is mostly main lobes
 
 
