@@ -37,11 +37,10 @@ def call_unaided(function: Callable, args: tuple) -> np.ndarray:
     sys.setprofile(watch)
     try:
         result = np.asarray(function(*args))
-        watched = sys.getprofile() is watch
+        assert sys.getprofile() is watch and "otfs_lib" not in modules, HINTS["library"]
     finally:
         sys.setprofile(previous[0])
         threading.setprofile(previous[1])
-    assert watched and "otfs_lib" not in modules, HINTS["library"]
     assert result.dtype.kind in "biufc", "Return a number or an array of numbers."
     return result.astype(int) if result.dtype == bool else result
 
@@ -61,5 +60,6 @@ def expect(
             assert not mistake, HINTS[mistake] + tried
             return
     assert got.shape == np.shape(want), f"Expected shape {np.shape(want)}, got {got.shape}{tried}."
-    values = f" Expected {np.round(want, 5).tolist()}, got {got.round(5).tolist()}."
-    raise AssertionError(f"Wrong result{tried}.{values if got.size <= 9 else ''}")
+    at = np.unravel_index(np.argmax(abs(got - want) - atol), got.shape) if got.size > 9 else ()
+    values = f"Expected {np.round(want, 5)[at].tolist()}, got {got.round(5)[at].tolist()}"
+    raise AssertionError(f"Wrong result{tried}. {values}{f' at {list(map(int, at))}' * bool(at)}.")

@@ -44,6 +44,18 @@ def test_every_failure_names_its_case():
             expect(function, args, [1, 2], case="two cars", sign=[-1, -2])
 
 
+def test_a_large_array_shows_only_the_entry_furthest_out_of_tolerance():
+    want = np.arange(12).reshape(3, 4)
+    for error, shown in [(2, "2"), (np.nan, "nan")]:
+        got = want.astype(float)
+        got[0, 0], got[1, 2], got[2, 3] = error, 7, 14
+        with pytest.raises(AssertionError) as failure:
+            expect(lambda got=got: got, (), want, atol=[0.1, 0.1, 0.1, 2.5])
+        assert re.fullmatch(
+            rf"Wrong result. Expected 0, got {shown}(.0)? at \[0, 0\].", str(failure.value)
+        )
+
+
 def test_booleans_count_as_ones_and_zeros():
     expect(np.array, ([True, False],), [1, 0])
     with pytest.raises(AssertionError, match=re.escape("Expected [1, 0], got [1, 1].")):
