@@ -1,10 +1,8 @@
 """Run a download's notebooks side by side, and enter each one's automatic marks."""
 
-import copy
 import os
 import threading
 import time
-from collections import defaultdict
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,21 +13,21 @@ from nbformat import NotebookNode
 from . import mystery
 from .autograde import autograde
 from .course import Course
+from .downloads import File
 from .people import Student
-from .placing import Submission
 
 NOTEBOOKS_PER_JOB = 3  # for fewer, a process is not worth starting
 
 
 def run(
-    submission: Submission, students: list[Student], key: bytes, timeout_s: float, handouts: Path
+    file: File, students: list[Student], key: bytes, timeout_s: float, handouts: Path
 ) -> NotebookNode:
     """The graded notebook, with `notes` for the lecturer and `remarks` for the student."""
-    files, notebook = dict(submission.files), submission.notebook
-    names, notes, remarks = {}, [], []
-    if submission.assignment == mystery.CAPSTONE:
-        theirs = mystery.made_for(notebook, submission.file.students, students)
-        student, echo = mystery.handed_out(handouts, theirs or submission.student.name, notebook)
+    files, notebook, notes = dict(file.beside), file.notebook, list(file.notes)
+    names, remarks = {}, []
+    if file.assignment == mystery.CAPSTONE:
+        theirs = mystery.made_for(file, students)
+        student, echo = mystery.handed_out(handouts, theirs or file.students[0].name, notebook)
         sent = (data for path, data in files.items() if path.endswith(mystery.ECHO_FILE))
         echo = next(sent, echo)
         owner, doubt = mystery.identify(key, theirs and student, notebook, echo)
@@ -41,15 +39,15 @@ def run(
         else:
             notes.append(doubt + ("" if echo else "; the experiment ran on a stand-in echo"))
             remarks.append("The grader could not confirm which echo was yours, so lists no truth.")
-    graded = autograde(notebook, submission.assignment, timeout_s, files, names)
+    graded = autograde(notebook, file.assignment, timeout_s, files, names)
     graded.metadata |= {"notes": notes + graded.metadata.notes, "remarks": remarks}
     return graded
 
 
-def _job(grader: int, index: int, *arguments: Any) -> tuple[int, NotebookNode]:
+def _job(grader: int, file: File, *rest: Any) -> tuple[File, NotebookNode]:
     if os.getpid() != grader:
         _end_with(grader)
-    return index, run(*arguments)
+    return file, run(file, *rest)
 
 
 @cache
@@ -64,19 +62,15 @@ def _end_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def run_all(course: Course, submissions: list[Submission], jobs: int | None, *rest: Any) -> None:
-    """A group's notebook runs once. ``rest`` are the last arguments of `run`."""
-    by_file = defaultdict(list)
-    for submission in submissions:
-        by_file[submission.file].append(submission)
-    work, start_s = list(by_file.values()), time.monotonic()
-    jobs = jobs or min(cpu_count(only_physical_cores=True), len(work) // NOTEBOOKS_PER_JOB)
-    jobs = max(1, min(jobs, len(work)))
-    print(f"Notebooks to grade: {len(work)}, {jobs} at a time.", flush=True)
-    pool, job = Parallel(jobs, return_as="generator_unordered", batch_size=1), delayed(_job)
-    calls = (job(os.getpid(), i, found[0], course.students, *rest) for i, found in enumerate(work))
-    for count, (index, graded) in enumerate(pool(calls), 1):
-        for submission in work[index]:
-            course.add(submission, copy.deepcopy(graded))
-        left_s = (time.monotonic() - start_s) * (len(work) / count - 1)
-        print(f"[{count}/{len(work)}, {left_s:.0f} s left] {work[index][0].file.path}", flush=True)
+def run_all(course: Course, files: list[File], jobs: int | None, *rest: Any) -> None:
+    """``rest`` are the last arguments of `run`."""
+    jobs = jobs or min(cpu_count(only_physical_cores=True), len(files) // NOTEBOOKS_PER_JOB)
+    jobs, start_s = max(1, min(jobs, len(files))), time.monotonic()
+    print(f"Notebooks to grade: {len(files)}, {jobs} at a time.", flush=True)
+    pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    calls = (delayed(_job)(os.getpid(), file, course.students, *rest) for file in files)
+    for count, (file, graded) in enumerate(pool(calls), 1):
+        for student in file.students:
+            course.add(student, file, graded)
+        left_s = (time.monotonic() - start_s) * (len(files) / count - 1)
+        print(f"[{count}/{len(files)}, {left_s:.0f} s left] {file.path}", flush=True)

@@ -1,5 +1,6 @@
 """The nbgrader course in which a lecturer's marks are kept, and where its files lie."""
 
+import copy
 import dataclasses
 import json
 import os
@@ -12,18 +13,20 @@ from urllib.parse import quote
 import nbformat
 from nbformat import NotebookNode
 from nbgrader import preprocessors
-from nbgrader.api import Gradebook, MissingEntry, SubmittedNotebook
+from nbgrader.api import Gradebook, MissingEntry
 
 from otfs_lib.files import atomic_write
 
 from .downloads import File
+from .marks import Row, Work
 from .notebooks import source
-from .people import Student, enrol, is_called
-from .placing import Submission, is_a_scrap
+from .people import Groups, Student, enrol, is_called, members
+from .placing import is_a_scrap
+from .roster import assignment_columns
 from .runner import QUIET
 
 FORMAT = 2
-ORIGIN = ("address", "group", "has_members")
+ORIGIN = ("upload", "n_answers", "group", "has_members")  # of a file, kept in the graded notebook
 
 
 @dataclasses.dataclass
@@ -66,14 +69,15 @@ class Course:
         if state.get("format", FORMAT) not in (1, FORMAT):
             raise ValueError(f"--out {out} is from a later version of the grader: update it.")
         self.students = [Student(**student) for student in state.get("students", [])]
+        self.points: Row = state.get("points", {})  # of Canvas's columns, by title
         if state.get("format") == 1:
             self.students = _each_once(self.students)
-        self.points: dict[str, str] = state.get("points", {})  # of Canvas's columns, by title
-        self.columns: dict[str, str] = state.get("columns", {})  # Canvas's number, if chosen
-        # By assignment and student: Moodle's rows, and the `ORIGIN` of each notebook's file.
-        self.worksheets: dict[str, dict[str, dict[str, str]]] = state.get("worksheets", {})
-        self.origins: dict[str, dict[str, dict]] = state.get("origins", {})
-        self.written: dict[str, str] = state.get("written", {})  # what feedback was made from
+            self.points = assignment_columns(t for s in self.students for t in s.columns)
+        # By assignment: Canvas's number for its column if one was chosen, Moodle's rows by their
+        # identifier, and the groups. The latest groups stand under "".
+        self.columns: dict[str, str] = state.get("columns", {})
+        self.worksheets: dict[str, dict[str, Row]] = state.get("worksheets", {})
+        self.groups: dict[str, Groups] = state.get("groups", {"": {}})
         self.has_roster: bool = state.get("has_roster", False)
         self.assignments: list[str] = state.get("assignments", [])
         self.unplaced = {
@@ -83,8 +87,8 @@ class Course:
         }
         self.waiting: list[list[str]] = state.get("waiting", [])  # of a run that was interrupted
         # The gradebook's marks when grades.csv was written, by student and assignment.
-        self.exported: dict[str, dict[str, dict[str, str]]] = state.get("exported", {})
-        self.sheet_only: list[dict] = state.get("sheet_only", [])  # rows with a penalty, say
+        self.exported: dict[str, dict[str, Row]] = state.get("exported", {})
+        self.sheet_only: list[Row] = state.get("sheet_only", [])  # rows with a penalty, say
 
     def save(self) -> None:
         derived = "out", "root", "db_url", "exists"
@@ -100,10 +104,15 @@ class Course:
             os.environ["PATH"] = scripts + os.pathsep + path
         return Gradebook(self.db_url)
 
-    def worksheet(self, name: str) -> dict[str, dict[str, str]]:
-        """The rows of Moodle's worksheet for the assignment, by each student's present name."""
+    def worksheet(self, name: str) -> dict[str, Row]:
+        """The rows of Moodle's worksheet for the assignment, by student."""
         rows = self.worksheets.get(name, {})
-        return {s.name: rows[own] for s in self.students for own in s.names[::-1] if own in rows}
+        return {s.name: rows[id_] for s in self.students for id_ in s.participants if id_ in rows}
+
+    def members(self, group: str, name: str) -> list[str]:
+        """Every name of those who are in the group for this assignment."""
+        found = members(self.students, self.groups.get(name, {}), group)
+        return [own for student in found for own in student.names]
 
     def filed_as(self, student: Student, name: str) -> str:
         """The name under which the student's work for this assignment is kept."""
@@ -121,7 +130,7 @@ class Course:
             .replace("%", "=")
         )
 
-    def resources(self, student: str, name: str) -> dict[str, dict[str, str]]:
+    def resources(self, student: str, name: str) -> dict[str, dict]:
         """What nbgrader's preprocessors need to know."""
         place = {"assignment": name, "notebook": name, "student": self.id_of(student)}
         return {"nbgrader": place | {"db_url": self.db_url}}
@@ -129,13 +138,15 @@ class Course:
     def path(self, step: str, student: str, name: str) -> Path:
         return self.root / step / self.id_of(student) / name / f"{name}.ipynb"
 
-    def record(self, book: Gradebook, student: str, name: str) -> SubmittedNotebook | None:
-        """The marks and comments for a notebook, if it has been graded."""
+    def work(self, book: Gradebook, student: str, name: str) -> Work | None:
+        """The notebook with its marks and comments, if it has been graded."""
+        if not self.has_graded(student, name):
+            return None
         try:
             record = book.find_submission_notebook(name, name, self.id_of(student))
         except MissingEntry:
             return None
-        return record if self.has_graded(student, name) else None
+        return Work(self.graded(student, name), record)
 
     def graded(self, student: str, name: str) -> NotebookNode:
         return nbformat.reader.reads(self.path("autograded", student, name).read_bytes())
@@ -155,58 +166,55 @@ class Course:
             ) from None
         self.assignments = sorted({*self.assignments, name})
 
-    def has_better(self, submission: Submission) -> bool:
+    def has_better(self, student: Student, file: File) -> bool:
         """Whether the version graded before is a later upload, or this one only a scrap."""
-        place = submission.student.name, submission.assignment
+        place = self.filed_as(student, file.assignment), file.assignment
         if not self.has_graded(*place):
             return False
         earlier = self.graded(*place).metadata
-        is_older = 0 < submission.file.upload < earlier.upload
-        return is_older or is_a_scrap(submission.n_answers, earlier.n_answers)
+        return 0 < file.upload < earlier.upload or is_a_scrap(file.n_answers, earlier.n_answers)
 
-    def expect(self, submission: Submission) -> None:
+    def expect(self, student: Student, file: File) -> None:
         """Note that it is about to be graded, and forget the unplaced files that it stands for."""
-        place = [submission.student.name, submission.assignment]
-        self.waiting += [place] * (place not in self.waiting)
+        self.waiting.append([student.name, file.assignment])
         for copy_name, entry in list(self.unplaced.items()):
-            is_same_work = [entry.student, entry.assignment] == place
-            if is_same_work or copy_name.startswith(submission.file.digest):
+            is_same_work = entry.student in student.names and entry.assignment == file.assignment
+            if is_same_work or copy_name.startswith(file.digest):
                 del self.unplaced[copy_name]
                 (self.out / "unplaced" / copy_name).unlink()
 
-    def add(self, submission: Submission, graded: NotebookNode) -> None:
+    def add(self, person: Student, file: File, graded: NotebookNode) -> None:
         """Enter the automatic marks. Those that the lecturer gave stay."""
-        student, name = submission.student.name, submission.assignment
-        original, copy = self.path("submitted", student, name), submission.file.data
-        graded.metadata |= {"upload": submission.file.upload, "n_answers": submission.n_answers}
-        graded.metadata.notes = submission.notes + graded.metadata.notes
+        student, name = self.filed_as(person, file.assignment), file.assignment
+        original, earlier = self.path("submitted", student, name), {}
         with self.gradebook() as book, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Object of type .* not in session")  # nbgrader's own
-            if record := self.record(book, student, name):
-                graded.metadata.replaces = self.graded(student, name).metadata.get("replaces", "")
-                if original.read_bytes() != copy:
-                    marked = any(grade.manual_score is not None for grade in record.grades)
-                    kept = " that was already marked, whose written marks were kept" * marked
-                    graded.metadata.replaces = f"a notebook{kept or ' graded before'}"
+            if work := self.work(book, student, name):
+                earlier = work.metadata
+                if original.read_bytes() != file.data:
+                    kept = " that was already marked, whose written marks were kept"
+                    earlier["replaces"] = "a notebook" + (kept if work.given else " graded before")
                     versions = len(list(original.parent.glob("*.earlier")))
                     store(original.with_suffix(f".{versions + 1}.earlier"), original.read_bytes())
             book.update_or_create_student(self.id_of(student), last_name=student, first_name="")
             book.update_or_create_submission(name, self.id_of(student))
+        graded = copy.deepcopy(graded)  # a group's members share the one
+        graded.metadata |= {key: getattr(file, key) for key in ORIGIN}
+        graded.metadata.replaces = earlier.get("replaces", "")
+        graded.metadata.address = file.address or earlier.get("address", "")  # mail has none
         for step in (preprocessors.LimitOutput, preprocessors.SaveAutoGrades):
             step(log=QUIET).preprocess(graded, self.resources(student, name))
-        store(original, copy)
+        store(original, file.data)
         store(self.path("autograded", student, name), nbformat.writes(graded).encode())
-        origin = self.origins.setdefault(name, {}).setdefault(student, {})
-        address = submission.file.address or origin.get("address", "")  # work by mail has none
-        origin |= {key: getattr(submission.file, key) for key in ORIGIN} | {"address": address}
-        self.waiting = [place for place in self.waiting if place != [student, name]]
+        self.waiting = [[s, n] for s, n in self.waiting if s not in person.names or n != name]
         self.save()
 
-    def add_unplaced(self, file: File, name: str) -> None:
+    def add_unplaced(self, file: File) -> None:
         copy_name = f"{file.digest}_{self.id_of(file.path)[-100:]}"
         store(self.out / "unplaced" / copy_name, file.data)
         student = file.students[0].name if len(file.students) == 1 else ""
-        self.unplaced[copy_name] = Unplaced(student, name, f"{file.path}: {file.problem}")
+        note = f"{file.path}: {file.problem}"
+        self.unplaced[copy_name] = Unplaced(student, file.assignment, note)
 
     def open_formgrader(self, options: list[str]) -> None:
         """Become a Jupyter server that shows nbgrader's marking pages."""

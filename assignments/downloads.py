@@ -1,4 +1,4 @@
-"""The files of a folder or a zip, and what Canvas's, Moodle's or our own paths say of them."""
+"""The files of a folder or a zip, and what their paths and their contents say of them."""
 
 import datetime
 import hashlib
@@ -10,6 +10,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
+from nbformat import NotebookNode
+
+from . import submitted
 from .notebooks import NAMES
 from .people import Student
 
@@ -25,7 +28,7 @@ DEEPEST_ZIP = 3
 
 @dataclass(eq=False)
 class File:
-    """A file of the download, and what its path says."""
+    """A file of the download. `placing` fills in ``students`` and what follows it."""
 
     parts: tuple[str, ...]
     data: bytes
@@ -36,11 +39,21 @@ class File:
     upload: int = 0  # Canvas's, which rises with time
     late: bool = False
     name: str = ""  # as the student called it
-    address: str = ""  # by which the platform takes a file back
+    address: str = ""  # under which the platform takes files back: see `parcels`
+    notebook: NotebookNode = field(init=False)  # empty if the file is none
+    assignment: str = ""
+    n_answers: int = 0
     students: list[Student] = field(default_factory=list)  # several only for group work
     group: str = ""  # the owner, if that is or may be a group
-    has_members: bool = False  # whether the roster lists that group
+    has_members: bool = False  # whether a roster lists that group
+    beside: dict[str, bytes] = field(default_factory=dict)  # the files that came with a notebook
+    notes: list[str] = field(default_factory=list)
     problem: str = ""
+
+    def __post_init__(self) -> None:
+        self.notebook = submitted.read(self.data) or NotebookNode()
+        if self.notebook and (name := submitted.assignment_of(self.notebook)):
+            self.assignment, self.n_answers = name, submitted.n_answers(self.notebook, name)
 
     @property
     def path(self) -> str:
@@ -72,12 +85,11 @@ def _unpacked(file: File, depth: int = 0) -> Iterator[File]:
                 if entry.is_dir() or not parts:
                     continue
                 inside = (*file.parts[:-1], stem, *parts[len(parts) > 1 and parts[0] == stem :])
-                member = File(inside, b"", datetime.datetime(*entry.date_time).timestamp())
+                saved_s = datetime.datetime(*entry.date_time).timestamp()
                 if entry.file_size > LARGEST_BYTES:
-                    member.problem = "too large to read"
+                    members.append(File(inside, b"", saved_s, problem="too large to read"))
                 else:
-                    member.data = archive.read(entry)
-                members.append(member)
+                    members.append(File(inside, archive.read(entry), saved_s))
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError) as error:
         file.problem, members = f"unreadable zip ({error})", []
         yield file
@@ -91,14 +103,32 @@ def _is_a_wrapper(files: list[File]) -> bool:
     return len({file.parts[0] for file in files}) == 1 and len(inner - set(NAMES)) > 1
 
 
-def _platform_name(part: str, is_in_a_folder: bool) -> re.Match[str] | None:
-    canvas = CANVAS.fullmatch(part)
-    if canvas and is_in_a_folder:  # it may be a student's own name for it, as hw_1_2026_final is
-        is_odd = re.search(r"\d", canvas["name"]) and not A_GROUP.search(canvas["name"])
-        canvas = (
-            None if is_odd or len(canvas["number"]) < 2 or len(canvas["upload"]) < 3 else canvas
-        )
-    return MOODLE.fullmatch(part) or canvas
+def _is_a_students_own(canvas: re.Match[str]) -> bool:
+    """Whether a name only looks like Canvas's, as hw_1_2026_final does."""
+    is_odd = re.search(r"\d", canvas["name"]) and not A_GROUP.search(canvas["name"])
+    return bool(is_odd) or len(canvas["number"]) < 2 or len(canvas["upload"]) < 3
+
+
+def _read_path(file: File) -> None:
+    """Take the owner from the first part that a platform named, else from the top folder."""
+    file.name = file.parts[-1]
+    file.owner = file.parts[0] if len(file.parts) > 1 else ""
+    for depth, part in enumerate(file.parts):
+        is_last = depth == len(file.parts) - 1
+        if match := MOODLE.fullmatch(part):
+            file.address = moodle_folder(match["name"], match["number"])
+        elif (match := CANVAS.fullmatch(part)) and not (depth and _is_a_students_own(match)):
+            file.upload, file.late = int(match["upload"]), bool(match["late"])
+            # Not the student's own name for it: Canvas ignores one that ends as 8_link.ipynb does.
+            reply = "returned.ipynb" if is_last else "returned.zip"  # a folder was a zip
+            file.address = part[: match.start("rest")] + reply
+        else:
+            continue
+        file.owner, file.number, file.folder = match["name"], match["number"], file.parts[:depth]
+        file.name = (is_last and match["rest"]) or file.name
+        if file.owner == "Participant":  # anonymous
+            file.owner += f" {file.number}"
+        return
 
 
 def files_in(download: Path, skip: Sequence[Path]) -> list[File]:
@@ -127,19 +157,5 @@ def files_in(download: Path, skip: Sequence[Path]) -> list[File]:
     for file in files:
         if len(file.parts) > 2 and file.parts[0].lower() in ("submissions", "submitted"):
             file.parts = file.parts[1:]
-        file.name = file.parts[-1]
-        file.owner = file.parts[0] if len(file.parts) > 1 else ""
-        for depth, part in enumerate(file.parts):
-            if match := _platform_name(part, depth > 0):
-                said = match.groupdict()
-                file.owner, file.number = said["name"], said["number"]
-                file.folder = file.parts[:depth]
-                file.upload, file.late = int(said.get("upload", 0)), bool(said.get("late"))
-                file.name = (part == file.name and said["rest"]) or file.name
-                if file.upload:  # a folder is a zip that we have opened
-                    file.address = part + ".zip" * (depth < len(file.parts) - 1)
-                else:
-                    file.address = moodle_folder(file.owner, file.number)
-                    file.owner += f" {file.number}" * (file.owner == "Participant")  # anonymous
-                break
+        _read_path(file)
     return files

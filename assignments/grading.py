@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,13 @@ from . import mystery, submitted
 from .batch import run, run_all
 from .course import Course
 from .downloads import File
+from .edits import COLUMNS, NO_STUDENT, read_sheet
+from .marks import Row
 from .notebooks import NAMES
-from .people import Student, enrol
-from .placing import Submission, place
-from .results import COLUMNS, NO_STUDENT, read_sheet, totals, write_results
-from .roster import read_class
+from .people import Groups, Student, enrol
+from .placing import place
+from .results import totals, write_results
+from .roster import group_of, read_class
 from .uploads import choose_columns, write_uploads
 
 __all__ = ["COLUMNS", "export", "grade", "grade_notebook", "mark"]
@@ -29,56 +31,35 @@ Rosters = Path | Sequence[Path] | None
 
 def _take_rosters(
     course: Course, rosters: Rosters, name_columns: Sequence[str], encoding: str | None
-) -> tuple[dict[str, dict[str, str]], bool]:
-    """Returns a Moodle worksheet whose assignment is not yet known, and whether groups came."""
-    new: dict[str, dict[str, str]] = {}
-    has_groups = False
+) -> tuple[list[dict[str, Row]], bool]:
+    """Returns the rows of each Moodle worksheet by identifier, and whether groups came."""
+    worksheets = []
+    groups: Groups = {}
     for path in [rosters] if isinstance(rosters, Path) else rosters or ():
         listed, points = read_class(path, name_columns, encoding)
-        if any(student.group for student in listed):  # these groups replace the earlier ones
-            has_groups = True
-            for student in course.students:
-                student.leave_group()
-        pairs = zip(enrol(course.students, listed), listed, strict=True)
-        rows = {s.name: r.columns for s, r in pairs if r.participants and "Grade" in r.columns}
+        people = enrol(course.students, listed)
+        groups |= {p.name: group_of(s) for p, s in zip(people, listed, strict=True) if group_of(s)}
         course.has_roster, course.points = True, points or course.points
-        numbers = {row["Identifier"] for row in rows.values()}
-        for name, earlier in course.worksheets.items():
-            if numbers & {row["Identifier"] for row in earlier.values()}:
-                course.worksheets[name], rows = earlier | rows, {}
-        new = rows or new
-    return new, has_groups
+        rows = (s.columns for s in listed if s.participants and "Grade" in s.columns)
+        worksheets.append({row["Identifier"]: row for row in rows})
+    course.groups[""] = groups or course.groups[""]
+    return list(filter(None, worksheets)), bool(groups)
 
 
-def _keep_worksheet(course: Course, rows: dict, submissions: list[Submission]) -> None:
-    """It is that of the download's assignment, unless the numbers on the files are not in it."""
-    files = [s.file for s in submissions if s.file.number and not s.file.group]
-    numbers = {f"Participant {file.number}" for file in files}
-    if submissions and (not numbers or numbers & {row["Identifier"] for row in rows.values()}):
-        ((name, _),) = Counter(s.assignment for s in submissions).most_common(1)
-        course.worksheets[name] = course.worksheets.get(name, {}) | rows
-        print(f"The worksheet is taken as that of {name}.")
+def _keep_worksheet(course: Course, rows: dict[str, Row], files: list[File]) -> None:
+    """It does not name its assignment. Its numbers tell, else the work that it came with."""
+    known = [name for name, earlier in course.worksheets.items() if rows.keys() & earlier.keys()]
+    numbered = [file for file in files if file.number and not file.group]
+    if numbered:
+        names = [file.assignment for file in numbered if f"Participant {file.number}" in rows]
     else:
+        names = [file.assignment for file in files if file.assignment not in course.worksheets]
+    if not known + names:
         print("The worksheet gives names only: for its scale, `grade` it with its own download.")
-
-
-def _check_groups(course: Course, submissions: list[Submission], are_given: bool) -> None:
-    """The remembered groups may be a later assignment's, whose members did not do this work."""
-    groups = defaultdict(set)
-    for submission in (s for s in submissions if s.file.has_members):
-        groups[submission.assignment, submission.file.group].add(submission.student.name)
-    for (name, group), now in groups.items():
-        origins = course.origins.get(name, {}).items()
-        before = {s for s, origin in origins if origin["has_members"] and origin["group"] == group}
-        if before and before != now and not are_given:
-            raise ValueError(
-                f"{group} had other members when {name} was graded: give the --roster that has "
-                "that assignment's groups."
-            )
-        if left := sorted(before - now):
-            print(
-                f"{name}: {left} have left {group}, but keep its marks unless they have other work."
-            )
+        return
+    ((name, _),) = Counter(known or names).most_common(1)
+    course.worksheets[name] = course.worksheets.get(name, {}) | rows
+    print(f"The worksheet is taken as that of {name}.")
 
 
 def grade(
@@ -102,33 +83,34 @@ def grade(
         raise ValueError(f"--jobs is {jobs}: give 1 or more.")
     course = Course(out)
     read_sheet(course)  # to refuse a bad edit before the long part
-    worksheet, has_groups = _take_rosters(course, roster, name_columns, encoding)
+    worksheets, has_groups = _take_rosters(course, roster, name_columns, encoding)
     choose_columns(course, columns)
-    submissions, unplaced = place(folder, course.students, course.has_roster, [out, handouts])
-    if not submissions and not unplaced:
+    groups = {"": course.groups[""]} if has_groups else course.groups
+    files, unplaced = place(folder, course.students, course.has_roster, [out, handouts], groups)
+    if not files and not unplaced:
         raise ValueError(
             f"{folder} has no submissions: give a download from Canvas or Moodle, or a folder "
             f"of STUDENT/{NAMES[0]}.ipynb."
         )
-    if worksheet:
-        _keep_worksheet(course, worksheet, submissions)
-    for submission in submissions:
-        submission.student = Student(course.filed_as(submission.student, submission.assignment))
-    _check_groups(course, submissions, has_groups)
-    names = {s.assignment for s in submissions}
-    key = mystery.read_key(key_file) if mystery.CAPSTONE in names else b""
-    for name in sorted(names | {name for _, name in unplaced if name}):
+    for worksheet in worksheets:
+        _keep_worksheet(course, worksheet, files)
+    has_capstone = any(file.assignment == mystery.CAPSTONE for file in files)
+    key = mystery.read_key(key_file) if has_capstone else b""
+    for name in sorted({file.assignment for file in files + unplaced} - {""}):
         course.add_assignment(name)
-    for submission in list(submissions):
-        if course.has_better(submission):
-            print(f"Skipped {submission.file.path}: a later or fuller version is graded already.")
-            submissions.remove(submission)
-        else:
-            course.expect(submission)
-    for file, name in unplaced:
-        course.add_unplaced(file, name)
+    for file in files:
+        if file.has_members:  # late work and a regrade will need the same groups
+            course.groups[file.assignment] = groups.get(file.assignment, groups[""])
+        for student in list(file.students):
+            if course.has_better(student, file):
+                print(f"Skipped {file.path}: {student.name} has a later or fuller version graded.")
+                file.students.remove(student)
+            else:
+                course.expect(student, file)
+    for file in unplaced:
+        course.add_unplaced(file)
     course.save()
-    run_all(course, submissions, jobs, key, timeout_s, handouts.resolve())
+    run_all(course, [f for f in files if f.students], jobs, key, timeout_s, handouts.resolve())
     export(out)
 
 
@@ -147,14 +129,14 @@ def export(
 ) -> None:
     """Bring the lecturer's marks and comments into the results, the feedback and the uploads."""
     course = _existing(out)
-    if worksheet := _take_rosters(course, roster, name_columns, encoding)[0]:
+    for worksheet in _take_rosters(course, roster, name_columns, encoding)[0]:
         _keep_worksheet(course, worksheet, [])
     choose_columns(course, columns)
     rows = write_results(course)
     for row in rows:
         marks = (f"{c} {row[c]}/{row[f'{c}_max']}" for c in ("automatic", "total") if row[c])
         print(f"{row['student']} {row['assignment']}: {', '.join(marks)}  {row['note'][:200]}")
-    write_uploads(course, totals(rows))
+    write_uploads(course, totals(course, rows))
     waiting = sum(not row["total"] and row["student"] != NO_STUDENT for row in rows)
     print(f"Wrote {out / 'grades.csv'}, feedback/ and the uploads. {waiting} rows lack a total.")
 
@@ -179,11 +161,11 @@ def grade_notebook(path: Path, key: bytes, timeout_s: float) -> tuple[list[Any],
         course.add_assignment(name)
         data = path.read_bytes() if path.is_file() else b""
         file = File((path.name,), data, 0, students=[student])
-        if notebook := submitted.read(file.data):
-            submission = Submission(student, name, file, notebook)
-            course.add(submission, run(submission, [student], key, timeout_s, Path("handouts")))
+        if file.notebook:
+            file.assignment = name
+            course.add(student, file, run(file, [student], key, timeout_s, Path("handouts")))
         (row,) = write_results(course)
-        row["note"] = row["note"] if notebook else read_answers(path)[1]
+        row["note"] = row["note"] if file.notebook else read_answers(path)[1]
         text = (course.out / "feedback" / student.name / f"{name}.md").read_text("utf-8")
     numbers = (int(row[c]) if row[c].isdigit() else row[c] for c in COLUMNS[1:])
     return [as_csv_text(student.name), *numbers], text

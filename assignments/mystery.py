@@ -15,12 +15,12 @@ from nbformat.v4 import new_code_cell
 
 import otfs_lib as otfs
 
-from .downloads import moodle_folder
+from .downloads import File, moodle_folder
 from .notebooks import student_version
-from .parcels import Files, takes_one_notebook, write_parcels
+from .parcels import Files, write_parcels
 from .people import Student, find, spellings, untagged
 from .placing import place
-from .roster import read_students
+from .roster import group_of, read_students
 
 CAPSTONE = "6_capstone"
 ECHO_FILE = "mystery.npz"
@@ -74,17 +74,17 @@ def _addresses(students: list[Student], download: Path | None) -> dict[str, str]
     """Canvas takes a file only in reply to one handed in. Moodle needs only the worksheet."""
     if download:
         earlier = place(download, list(students), True)[0]
-        return {s.student.name: s.file.address for s in earlier if not s.file.group}
+        return {file.students[0].name: file.address for file in earlier if not file.group}
     return {
         s.name: moodle_folder(untagged(s.name)[0], s.participants[0].split()[1])
         for s in students
-        if s.participants and not s.group  # for group work, Moodle takes the number as a group's
+        if s.participants and not group_of(s)  # else Moodle takes the number as a group's
     }
 
 
 def _parcel(folder: Path, address: str) -> Files:
     files = {name: (folder / name).read_bytes() for name in (f"{CAPSTONE}.ipynb", ECHO_FILE)}
-    if not takes_one_notebook(address):
+    if not address.endswith(".ipynb"):
         return files
     notebook = nbformat.reads(files[f"{CAPSTONE}.ipynb"].decode(), 4)
     code = f"# Run this cell: it saves your echo as {ECHO_FILE}.\nimport base64, pathlib\n\n"
@@ -125,8 +125,8 @@ def hand_out(
         notebook.cells[0].source = f"{task}\n\n{stamp}"
         nbformat.write(notebook, folder / student / f"{CAPSTONE}.ipynb")
     print(f"Wrote {len(students)} handouts in {folder}, from {students[0]} to {students[-1]}.")
-    sent = ((student, addresses.get(student, "")) for student in students)
-    write_parcels(folder / "upload.zip", ((s, to, _parcel(folder / s, to)) for s, to in sent))
+    to = {student: addresses.get(student, "") for student in students}
+    write_parcels(folder / "upload.zip", to, lambda s: _parcel(folder / s, to[s]))
     if not (folder / "upload.zip").exists():
         print("No zip: that needs Moodle's worksheet or Canvas's --download, of individual work.")
 
@@ -165,12 +165,12 @@ def _text(notebook: NotebookNode) -> str:
     return "\n".join(cell.source for cell in notebook.cells)
 
 
-def made_for(notebook: NotebookNode, senders: list[Student], students: list[Student]) -> str | None:
+def made_for(file: File, students: list[Student]) -> str | None:
     """The name on the handout, or the first sender's if it has none. None if it is another's."""
-    if not (stamp := STAMP.search(_text(notebook))):
-        return senders[0].name
+    if not (stamp := STAMP.search(_text(file.notebook))):
+        return file.students[0].name
     name, found = stamp[2], find(students, stamp[2])
-    if len(found) != 1 or found[0] not in senders:
+    if len(found) != 1 or found[0] not in file.students:
         return None
     return name if name in found[0].names or untagged(name)[1] in ("", *found[0].tags) else None
 

@@ -1,23 +1,17 @@
 """A zip of files for students, which Canvas or Moodle hands out in bulk.
 
-An address is the platform's name for a submission: Moodle's folder, or Canvas's file.
+An address is the name that the platform looks for in the zip. Moodle's is a folder. Canvas's is one
+file, which gets the name of the one handed in, and so must be a notebook or a zip as that was.
 """
 
 import io
 import zipfile
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 from .course import store
-from .downloads import CANVAS, MOODLE
 
 Files = dict[str, bytes]
-
-
-def takes_one_notebook(address: str) -> bool:
-    """Canvas gives a returned file the name of the one that was handed in, so the kind must fit."""
-    return not MOODLE.fullmatch(address) and not address.lower().endswith(".zip")
 
 
 def _zipped(files: Files) -> bytes:
@@ -27,26 +21,23 @@ def _zipped(files: Files) -> bytes:
     return data.getvalue()
 
 
-def write_parcels(path: Path, parcels: Iterable[tuple[str, str, Files]]) -> None:
+def write_parcels(path: Path, addresses: dict[str, str], files_for: Callable[[str], Files]) -> None:
     """Zip each student's files under their address, and name the students who are left out."""
-    by_address, entries, left_out = defaultdict(list), {}, []
-    for student, address, files in parcels:
-        by_address[address].append((student, files))
-    for address, found in by_address.items():
-        files, canvas = found[0][1], CANVAS.fullmatch(address)
-        if not address or any(other != files for _, other in found):  # a group has one address
-            left_out += [student for student, _ in found]
-        elif canvas and not MOODLE.fullmatch(address):
-            # Not the student's own name for it: Canvas ignores one that ends as 8_link.ipynb does.
-            stem = address[: canvas.start("rest")] + "returned"
-            if takes_one_notebook(address):
-                (entries[f"{stem}.ipynb"],) = files.values()
-            else:
-                entries[f"{stem}.zip"] = _zipped(files)
+    entries, left_out = {}, []
+    for address in dict.fromkeys(addresses.values()):
+        students = [student for student in addresses if addresses[student] == address]
+        files = files_for(students[0]) if address else {}
+        if not files or any(files_for(other) != files for other in students[1:]):  # of a group
+            left_out += students
+        elif address.endswith(".ipynb"):
+            (entries[address],) = files.values()
+        elif address.endswith(".zip"):
+            entries[address] = _zipped(files)
         else:
             entries |= {f"{address}/{name}": content for name, content in files.items()}
-    if not entries:
-        path.unlink(missing_ok=True)
-        return
-    store(path, _zipped(entries))
-    print(f"Wrote {path}." + f" Send these theirs by hand: {left_out}." * bool(left_out))
+    path.unlink(missing_ok=True)
+    if entries:
+        store(path, _zipped(entries))
+        print(f"Wrote {path}.")
+    if left_out and any(addresses.values()):
+        print(f"{path} cannot reach these, so send them theirs by hand: {left_out}.")

@@ -13,8 +13,9 @@ IDENTITY = re.compile(
 )
 # Ids that outweigh a name. Any other could be the number of a row.
 SURE = {"canvas", "email", "username", "login", "loginid", "sisloginid", "sisuserid"}
-GROUP = {"group", "groups", "groupname", "team", "teamname"}
 PARTICIPANT = re.compile(r"Participant (\d+)")  # Moodle's, new in each assignment
+
+Groups = dict[str, str]  # each student's, by name
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Student:
     columns: dict[str, str] = field(default_factory=dict)
     aliases: list[str] = field(default_factory=list)  # marks may be filed under these, too
     participants: list[str] = field(default_factory=list)
+    is_group: bool = False  # whose members no roster gave
 
     def __post_init__(self) -> None:
         if PARTICIPANT.fullmatch(latest := self.columns.get("Identifier", "")):
@@ -54,18 +56,9 @@ class Student:
         return [*self.ids.values(), *self.participants]
 
     @property
-    def group(self) -> str:
-        cells = [cell for title, cell in self.columns.items() if squeezed(title) in GROUP]
-        return cells[-1] if cells else ""
-
-    def leave_group(self) -> None:
-        if self.name != self.group:
-            self.columns = {t: cell for t, cell in self.columns.items() if squeezed(t) not in GROUP}
-
-    @property
     def is_stand_in(self) -> bool:
         """An anonymous participant, or a group of unknown members: known in one assignment only."""
-        return self.name == self.group or bool(PARTICIPANT.search(self.name) and not self.ids)
+        return self.is_group or bool(PARTICIPANT.search(self.name) and not self.ids)
 
 
 @cache
@@ -130,10 +123,10 @@ def find(students: Sequence[Student], name: str, number: str = "") -> list[Stude
     )
 
 
-def members(students: Sequence[Student], group: str) -> list[Student]:
-    """Those whom the roster puts in the group, which it may call just 1 for Project Group 1."""
+def members(students: Sequence[Student], groups: Groups, group: str) -> list[Student]:
+    """Those who are in the group, which a roster may call just 1 for Project Group 1."""
     labels = {squeezed(group), re.sub(r".*(group|team(?=\d))", "", squeezed(group))} - {""}
-    return [s for s in students if s.name != s.group and squeezed(s.group) in labels]
+    return [s for s in students if any(squeezed(groups.get(n, "")) in labels for n in s.names)]
 
 
 def _known_as(new: Student, known: list[tuple[Student, dict]], listed: Counter) -> list[Student]:

@@ -3,32 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from nbformat import NotebookNode
-
-from . import submitted
 from .downloads import A_GROUP, File, files_in
 from .notebooks import NAMES
-from .people import Student, find, has_number, is_called, members, spellings, squeezed
+from .people import Groups, Student, find, has_number, is_called, members, spellings, squeezed
 from .roster import TEST_STUDENT
-
-
-@dataclass
-class Submission:
-    """A student's notebook for one assignment, and the other files that came with it."""
-
-    student: Student
-    assignment: str
-    file: File
-    notebook: NotebookNode
-    files: dict[str, bytes] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def n_answers(self) -> int:
-        return submitted.n_answers(self.notebook, self.assignment)
 
 
 def is_a_scrap(n_answers: int, most: int) -> bool:
@@ -55,13 +35,14 @@ def _newcomer(file: File, name: str) -> Student:
     if file.upload:
         return Student(name, {"Student": file.owner, "ID": file.number, "SIS Login ID": ""})
     if file.group:
-        return Student(name, {"Group": name})
+        return Student(name, is_group=True)
     return Student(name, {"Identifier": f"Participant {file.number}"} if file.number else {})
 
 
-def _find_owner(file: File, students: list[Student], closed: bool) -> None:
+def _find_owner(file: File, students: list[Student], closed: bool, groups: Groups) -> None:
     """Set the file's students. A newcomer joins ``students`` unless they are a ``closed`` list."""
-    if group := file.number and members(students, file.owner):  # Moodle's number is the group's
+    if group := file.number and members(students, groups, file.owner):
+        # Canvas's number is the sender's, and Moodle's is the group's.
         sender = [s for s in students if file.upload and s.ids.get("canvas") == file.number]
         if all(student in group for student in sender):
             file.students, file.group, file.has_members = group, file.owner, True
@@ -84,7 +65,7 @@ def _find_owner(file: File, students: list[Student], closed: bool) -> None:
         file.students = [student] = list(matches.values())
         # Canvas names a group's file after the group, and gives it the number of one member.
         is_renamed = file.upload and (closed or is_a_group) and not is_called(student, file.owner)
-        file.group = file.owner * bool(is_renamed or student.name == student.group)
+        file.group = file.owner * bool(is_renamed or student.is_group)
     elif matches:
         file.problem = f"could be from {' or '.join(matches)}"
         file.problem += "; give the --roster that has their numbers" * bool(file.number)
@@ -98,55 +79,72 @@ def _find_owner(file: File, students: list[Student], closed: bool) -> None:
         students += file.students
 
 
-def _with_two_numbers(files: list[File], names: list[str]) -> list[File]:
+def _with_two_numbers(names: dict[File, str]) -> list[File]:
     """The files whose name the platform gives to two people, within one of its folders."""
     numbers: dict[tuple, set[str]] = defaultdict(set)
-    for file, name in zip(files, names, strict=True):
+    for file, name in names.items():
         numbers[name, file.folder] |= {file.number} - {""}
-    pairs = zip(files, names, strict=True)
-    return [file for file, name in pairs if name and len(numbers[name, file.folder]) > 1]
+    return [file for file, name in names.items() if len(numbers[name, file.folder]) > 1]
 
 
-def _find_owners(files: list[File], students: list[Student], closed: bool) -> None:
+def _find_owners(
+    files: list[File], students: list[Student], closed: bool, groups: dict[str, Groups]
+) -> None:
     if not closed:
-        for file in _with_two_numbers(files, [f.owner * (not f.upload) for f in files]):
+        for file in _with_two_numbers({f: f.owner for f in files if f.owner and not f.upload}):
             file.owner += f" ({file.number})"
     for file in files:
         unreadable = file.problem
-        _find_owner(file, students, closed)
+        _find_owner(file, students, closed, groups.get(file.assignment) or groups.get("", {}))
         file.problem = unreadable or file.problem
-    own = [file for file in files if file.students and file.number and not file.group]
-    for file in _with_two_numbers(own, [file.students[0].name for file in own]):
-        file.problem = f"two people match {file.students[0].name}; the roster lacks their numbers"
+    own = {f: f.students[0].name for f in files if f.students and f.number and not f.group}
+    for file in _with_two_numbers(own):
+        file.problem = f"two people match {own[file]}; the roster lacks their numbers"
         file.students = []
 
 
-def _latest(versions: list[Submission]) -> Submission:
+def _latest(versions: list[File]) -> File:
     """The last that is no scrap, with a note on the others."""
     most = max(version.n_answers for version in versions)
     worked = [version for version in versions if not is_a_scrap(version.n_answers, most)]
-    worked = [v for v in worked if "-checkpoint" not in v.file.name] or worked
-    upload, saved_s = max((v.file.upload, v.file.saved_s) for v in worked)
+    worked = [v for v in worked if "-checkpoint" not in v.name] or worked
+    upload, saved_s = max((v.upload, v.saved_s) for v in worked)
     # Unzipping or copying gives all files one time. Then the browser's copy number tells.
-    last = [v for v in worked if v.file.upload == upload and v.file.saved_s > saved_s - 60]
+    last = [v for v in worked if v.upload == upload and v.saved_s > saved_s - 60]
 
-    def copy_number(version: Submission) -> tuple[int, bool]:
-        number = re.search(r"(?:\(|-|Copy)(\d+)\)?\.", version.file.name)
-        return int(number[1]) if number else 0, version.file.name == f"{version.assignment}.ipynb"
+    def copy_number(version: File) -> tuple[int, bool]:
+        number = re.search(r"(?:\(|-|Copy)(\d+)\)?\.", version.name)
+        return int(number[1]) if number else 0, version.name == f"{version.assignment}.ipynb"
 
     chosen = max(last, key=copy_number)
-    if others := [v.file.path for v in versions if v.file.data != chosen.file.data]:
-        chosen.notes.append(f"graded {chosen.file.path}, not {', '.join(others)}")
-    if chosen.file.late:
+    others = ", ".join(v.path for v in versions if v.data != chosen.data)
+    chosen.notes = [f"graded {chosen.path}, not {others}"] if others else []
+    if chosen.late:
         chosen.notes.append("late")
-    if (group := chosen.file.group) and chosen.file.has_members:
-        chosen.notes.append(f"group work of {group}")
-    elif group:
+    if chosen.has_members:
+        chosen.notes.append(f"group work of {chosen.group}")
+    elif chosen.group:
         chosen.notes.append(
-            f"from {group!r}: if that is a group, no other member is credited until you grade "
-            "it with a --roster whose Group column names it"
+            f"from {chosen.group!r}: if that is a group, no other member is credited until you "
+            "grade it with a --roster whose Group column names it"
         )
     return chosen
+
+
+def _to_grade(notebooks: list[File]) -> list[File]:
+    """Each student's `_latest` for each assignment. It keeps only those for whom it counts."""
+    versions = defaultdict(list)
+    for file in notebooks:
+        for student in file.students:
+            versions[student.name, file.assignment].append(file)
+    latest = {place: _latest(found) for place, found in versions.items()}
+    # A student who zips a whole folder also sends the assignments that are not yet begun.
+    busy = {student for (student, _), file in latest.items() if file.n_answers}
+    begun = {file.assignment for file in latest.values() if file.n_answers}
+    counts = {(s, file) for (s, name), file in latest.items() if name in begun or s not in busy}
+    for file in notebooks:
+        file.students = [student for student in file.students if (student.name, file) in counts]
+    return [file for file in notebooks if file.students]
 
 
 def _names_beside(file: File, notebook: File) -> set[str]:
@@ -158,51 +156,45 @@ def _names_beside(file: File, notebook: File) -> set[str]:
 
 
 def place(
-    download: Path, students: list[Student], closed: bool, skip: Sequence[Path] = ()
-) -> tuple[list[Submission], list[tuple[File, str]]]:
-    """A submission for each student and assignment, and the files that have a `problem`.
+    download: Path,
+    students: list[Student],
+    closed: bool,
+    skip: Sequence[Path] = (),
+    groups: dict[str, Groups] | None = None,
+) -> tuple[list[File], list[File]]:
+    """The notebooks to grade, and the files that have a `problem`.
 
-    Each of those comes with its assignment, or with "" if that is not known.
+    ``groups`` are by assignment. Those under "" serve for any other.
     """
     files = files_in(download, skip)
     for file in [file for file in files if squeezed(file.owner) in TEST_STUDENT]:
         print(f"Left out, as from Canvas's test student: {file.path}")
         files.remove(file)
-    broken = [file for file in files if file.problem]
-    _find_owners(files, students, closed)
+    notebooks = [file for file in files if file.assignment]
+    begun = {file.assignment for file in notebooks if file.n_answers}
+    others = []
+    for file in (file for file in files if not file.assignment):
+        named = (name for name in NAMES if squeezed(name) in squeezed(file.path))
+        file.assignment = next(named, min(begun) if len(begun) == 1 else "")  # the likeliest
+        if file.notebook:
+            file.problem = "no one assignment's answers"
+        elif not file.problem and ".ipynb" in file.name.lower():
+            file.problem = "unreadable notebook"
+        elif not file.problem:
+            others.append(file)
+    _find_owners(files, students, closed, groups or {})
     for folder in download.glob("[!.]*/") if not closed else ():  # an absent student's is empty
         if not any(folder.iterdir()) and not find(students, folder.name):
             students.append(Student(folder.name))
-    versions, unplaced, others = defaultdict(list), [], []
-    for file in files:
-        notebook = submitted.read(file.data)
-        name = notebook and submitted.assignment_of(notebook)
-        if notebook and name and file.students:
-            for student in file.students:
-                versions[student.name, name].append(Submission(student, name, file, notebook))
-        elif notebook or file in broken or ".ipynb" in file.name.lower():
-            if not name and file not in broken:
-                file.problem = "no one assignment's answers" if notebook else "unreadable notebook"
-            unplaced.append((file, name or ""))
-        elif file.owner or file.students:
-            others.append(file)
 
-    submissions = [_latest(found) for found in versions.values()]
-    # A student who zips a whole folder also sends the assignments that are not yet begun.
-    begun = [s for s in submissions if s.n_answers]
-    names, busy = {s.assignment for s in begun}, {s.student.name for s in begun}
-    submissions = [s for s in submissions if s.assignment in names or s.student.name not in busy]
-
-    seen = [s.file for s in submissions] + [file for file, _ in unplaced]
+    unplaced = [file for file in files if file.problem and file not in others]
+    placed = _to_grade(notebooks)
+    senders = [file.students or file.owner for file in notebooks + unplaced]
     for file in sorted(others, key=lambda file: (file.upload, file.saved_s)):
-        for own in (s for s in submissions if s.student in file.students):
-            own.files |= dict.fromkeys(_names_beside(file, own.file), file.data)
-        if not any((f.students or f.owner) == (file.students or file.owner) for f in seen):
+        own = [n for n in placed if any(student in file.students for student in n.students)]
+        for notebook in own:
+            notebook.beside |= dict.fromkeys(_names_beside(file, notebook), file.data)
+        if (sender := file.students or file.owner) and not own and sender not in senders:
             file.problem = "not a notebook, and none came with it"
-            unplaced.append((file, ""))
-
-    def likeliest(file: File) -> str:
-        named = (name for name in NAMES if squeezed(name) in squeezed(file.path))
-        return next(named, min(names) if len(names) == 1 else "")
-
-    return submissions, [(file, name or likeliest(file)) for file, name in unplaced]
+            unplaced.append(file)
+    return placed, unplaced

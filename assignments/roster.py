@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from . import sheets
@@ -14,6 +14,7 @@ FULL = {"name", "names", "fullname", "student", "students", "studentname", "sort
 FULL |= {"participant", "participants", "nom", "nombre"}
 FIRST = {"firstname", "first", "givenname", "givennames", "forename", "vorname", "prenom"}
 LAST = {"lastname", "last", "familyname", "surname", "nachname", "nomdefamille"}
+GROUP = {"group", "groups", "groupname", "team", "teamname"}
 CANVAS = ("Student", "ID", "SIS User ID", "SIS Login ID", "Section")
 TEST_STUDENT = {"studenttest", "teststudent"}  # Canvas's
 TITLES = {squeezed(t): t for t in (*CANVAS, "Identifier", "Grade", "Maximum Grade")}
@@ -21,6 +22,16 @@ SUMMARY = re.compile(
     r"(class|course|grand|overall)?(totals?|sum|average|mean|median|count|gesamt|summe|moyenne)"
     r"(students|participants)?\d*"
 )
+
+
+def assignment_columns(titles: Iterable[str]) -> dict[str, str]:
+    """The titles that have Canvas's number for an assignment, each with no points as yet."""
+    return {title: "" for title in titles if re.search(r" \(\d+\)$", title)}
+
+
+def group_of(student: Student) -> str:
+    """The group that the student's row of a roster gives, if any."""
+    return next((cell for title, cell in student.columns.items() if squeezed(title) in GROUP), "")
 
 
 def _name_columns(header: list[str], asked: Sequence[str], path: Path) -> list[int]:
@@ -92,7 +103,7 @@ def read_class(
     padded = [(row + [""] * width)[:width] for row in [header or rows[0], *rows]]
     columns = _name_columns(padded[0], name_columns, path)
     titles = [TITLES.get(squeezed(title), title) for title in padded[0]]
-    students, points = [], {}
+    students, points = [], assignment_columns(titles if header else [])
     for row in padded[1:]:
         cells = dict(zip(titles, row, strict=True)) if header else {}
         if "canvas_user_id" in cells:  # Canvas's export of groups
@@ -100,7 +111,7 @@ def read_class(
         name = " ".join(row[i] for i in columns if row[i])
         student = Student(name.replace("/", "-"), cells)  # as it names a folder
         if "pointspossible" in map(squeezed, row):
-            points = {t: most for t, most in cells.items() if re.search(r" \(\d+\)$", t)}
+            points = {title: cells[title] for title in points}
         elif _is_nobody(student, row):
             print(f"Left out of {path}, as no student: {', '.join(filter(None, row))[:60]}")
         elif name:

@@ -1,7 +1,8 @@
 """The totals as Canvas and Moodle import them: in the lecturer's column, on the lecturer's scale.
 
-Canvas's gradebook and Moodle's both take an empty cell as an order to erase the mark. They leave
-alone a student who has no row, so an assignment's file has a row only where we have a total.
+Both gradebooks erase a mark for an empty cell, and neither has a cell that means "leave this".
+They leave alone only a row or a column that is missing. So each assignment has a file of its own,
+with a row only where we have a total.
 """
 
 import math
@@ -9,11 +10,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from . import marks, sheets
+from . import sheets
 from .course import Course
-from .marks import Row
+from .marks import Row, maxima
 from .notebooks import NAMES, source
-from .people import IDENTITY, Student, members, squeezed, untagged
+from .people import IDENTITY, Student, squeezed, untagged
 from .roster import CANVAS, FIRST, FULL, LAST
 
 # Not the worksheet's comments, which Moodle would also take in.
@@ -23,12 +24,11 @@ FILLERS = re.compile(r"\b(assignment|homework|hw|problem|set|ps|lab|week|the|an?
 
 @dataclass
 class Column:
-    """An assignment's column in the gradebook. Its cells are by student."""
+    """An assignment's column in a gradebook. Its cells are by student."""
 
     title: str
-    most: str
-    held: Row
-    ours: Row
+    most: float
+    cells: Row
 
 
 def _topic(title: str) -> str:
@@ -46,106 +46,123 @@ def choose_columns(course: Course, choices: Sequence[str]) -> None:
                 f"roster's columns {list(course.points)}."
             )
         course.columns[name] = untagged(titles[0])[1]
-    if choices and len(set(course.columns.values())) < len(course.columns):
+    if len(set(course.columns.values())) < len(course.columns):
         raise ValueError(f"--column: give each assignment its own. These share: {course.columns}.")
 
 
 def _title(course: Course, name: str) -> str:
-    """The roster's column that is named after the assignment and nothing else, if there is one."""
-    if chosen := [t for t in course.points if untagged(t)[1] == course.columns.get(name)]:
-        return chosen[0]
-    titles = dict.fromkeys(course.points or (t for s in course.students for t in s.columns))
-    free = [t for t in titles if untagged(t)[1] not in course.columns.values()]
-    topics = {_topic(name), _topic(source(name).cells[0].source.partition("\n")[0])}
+    """Canvas's column that was chosen, else the one that is named after the assignment, if any."""
+    chosen = [t for t in course.points if untagged(t)[1] == course.columns.get(name)]
+    free = [t for t in course.points if untagged(t)[1] not in course.columns.values()]
     exact = [t for t in free if squeezed(untagged(t)[0]) == squeezed(name)]
-    found = exact or [t for t in free if t in course.points and _topic(t) in topics]
+    topics = {_topic(name), _topic(source(name).cells[0].source.partition("\n")[0])}
+    found = chosen or exact or [t for t in free if _topic(t) in topics]
     return found[0] if len(found) == 1 else ""
 
 
-def _column(course: Course, name: str, totals: dict[tuple[str, str], str]) -> Column:
-    """Says where the totals go, and what they will change."""
-    full, title = marks.maxima(name)["total_max"], _title(course, name)
+def _identified(students: list[Student]) -> set[str]:
+    """Those who have the id that an import goes by, if anyone has one.
+
+    For a row without it, Canvas may take a namesake, and Moodle takes the student in the row above.
+    """
+    kinds = [kind for student in students for kind in student.ids]
+    key = next((kind for kind in ("canvas", "email", *kinds) if kind in kinds), None)
+    return {student.name for student in students if key is None or key in student.ids}
+
+
+def _for_upload(course: Course, name: str, totals: Row) -> Column:
+    """Says where the totals go, what they will change, and which are left out."""
+    full, title = float(maxima(name)["total_max"]), _title(course, name)
     worksheet = course.worksheet(name)
     scales = (row.get("Maximum Grade", "") for row in worksheet.values())
-    column = Column(title or name, next(scales, course.points.get(title, "")), {}, {})
-    if sheets.number(column.most) > 0:
-        print(f"{name}: for {title or 'its worksheet'}, out of {column.most}.")
+    most = sheets.number(next(scales, course.points.get(title, "")))
+    if most > 0:
+        print(f"{name}: for {title or 'its worksheet'}, out of {most:g}.")
     elif course.points and not title:
         print(
-            f"{name}: a new column out of {full}, as no one column of the roster has its name. "
+            f"{name}: a new column out of {full:g}, as no one column of the roster has its name. "
             f"To use one of {list(course.points)}, run `export --column {name}=NUMBER`."
         )
-    elif title and any(student.is_from_canvas for student in course.students):
-        print(f"{name}: importing resets {title} to {full} points. Give a --roster with its scale.")
     elif any(student.is_from_canvas or student.participants for student in course.students):
-        print(f"{name}: out of {full}. For another scale, give a --roster that shows it.")
-    column.most = column.most if sheets.number(column.most) > 0 else full
-    scale = sheets.number(column.most) / float(full)
-    for student in course.students:
+        print(f"{name}: out of {full:g}. For another scale, give a --roster that shows it.")
+    column = Column(title or name, most if most > 0 else full, {})
+    numeric = {s for s, row in worksheet.items() if "Scale" not in row}  # one of words
+    with_a_row = numeric if worksheet else _identified(course.students)
+    for student in (student for student in course.students if student.name in totals):
+        place = f"{student.name}, {name}"
+        mark = round(float(totals[student.name]) * column.most / full, 2)
         held = worksheet.get(student.name, {}).get("Grade") or student.columns.get(title, "")
-        column.held[student.name], place = held, f"{student.name}, {name}"
-        found = {totals[own, name] for own in student.names if (own, name) in totals}
-        if student.is_stand_in and members(course.students, student.name):
-            continue  # a group whose members have since been credited
-        if len(found) > 1:
-            print(f"{place}: not for upload, as the totals of {student.names} differ.")
-        elif found and held.upper() == "EX":
+        if student.name not in with_a_row:
+            print(f"{place}: enter {mark:g} by hand, as the roster gives the upload no row for it.")
+        elif held.upper() == "EX":
             print(f"{place}: not for upload, as the roster has them excused.")
-        elif found:
-            mark = round(float(found.pop()) * scale, 2)
-            column.ours[student.name] = f"{mark:g}"
+        else:
+            column.cells[student.name] = f"{mark:g}"
             if held.strip("-") not in ("", "N/A") and not math.isclose(sheets.number(held), mark):
                 print(f"{place}: the upload changes the roster's {held} to {mark:g}.")
     return column
 
 
-def _with_a_row(students: list[Student], columns: list[Column]) -> list[Student]:
-    # Moodle gives the marks in a row without an id to the student in the row above.
-    known = [student for student in students if not student.is_stand_in] or students
-    return [student for student in known if any(student.name in c.ours for c in columns)]
-
-
-def _gradebook(students: list[Student], columns: list[Column]) -> list[list[str]]:
-    """A row for each student who has a total. Any other cell repeats the roster's."""
+def _table(students: list[Student], columns: list[Column]) -> list[list[str]]:
+    """A row for each student, with the rosters' identifying columns."""
     titles = list(dict.fromkeys(title for student in students for title in student.columns))
     named = [title for title in titles if squeezed(title) in FULL | FIRST | LAST]
     identity = [t for t in titles if t in named or IDENTITY.fullmatch(squeezed(t))]
     is_canvas = any(student.is_from_canvas for student in students)
     identity = list(CANVAS) if is_canvas else ["Student"] * (not named) + identity
     table = [identity + [column.title for column in columns]]
-    if is_canvas:  # which sets each assignment's points from this row
-        table.append(["Points Possible", *[""] * (len(CANVAS) - 1), *(c.most for c in columns)])
-    for student in _with_a_row(students, columns):
+    if is_canvas:  # which takes a new column's points from this row
+        points = (f"{column.most:g}" for column in columns)
+        table.append(["Points Possible", *[""] * (len(CANVAS) - 1), *points])
+    for student in students:
         cells = {"Student": student.name} | student.columns
-        cells["ID"] = cells.get("ID", "") * (student.is_from_canvas or not is_canvas)
-        totals = [(column.held | column.ours)[student.name] for column in columns]
+        totals = [column.cells.get(student.name, "") for column in columns]
         table.append([cells.get(title, "") for title in identity] + totals)
     return table
 
 
-def write_uploads(course: Course, totals: dict[tuple[str, str], str]) -> None:
-    """Write ``upload/ASSIGNMENT.csv`` and ``gradebook.csv``, from totals by student and name."""
-    names = sorted({*course.assignments, *(name for _, name in totals)})
-    columns = {name: _column(course, name, totals) for name in names}
-    for name, column in columns.items():
-        path, table = course.out / "upload" / f"{name}.csv", _gradebook(course.students, [column])
-        worksheet = course.worksheet(name)
-        if titles := [t for t in next(iter(worksheet.values()), {}) if squeezed(t) in WORKSHEET]:
-            marked = (row | {"Grade": column.ours.get(s, "")} for s, row in worksheet.items())
-            table = [titles, *([r.get(t, "") for t in titles] for r in marked if r["Grade"])]
-        is_a_scale = any("Scale" in row for row in worksheet.values())  # of words, in Moodle
-        if left_out := [s for s in column.ours if worksheet and (is_a_scale or s not in worksheet)]:
-            print(f"{name}: enter by hand, as the worksheet has no place for: {left_out}.")
-        if column.ours and not is_a_scale:
-            sheets.write(path, table)
-        else:
-            path.unlink(missing_ok=True)
-    used = [column for column in columns.values() if column.ours]
-    sheets.write(course.out / "gradebook.csv", _gradebook(course.students, used))
-    listed = [student.name for student in _with_a_row(course.students, used)]
-    gaps = [f"{s}, {n}" for n, c in columns.items() if c.ours for s in listed if s not in c.ours]
-    if gaps:
-        print(
-            "Import the files in upload/. gradebook.csv would undo any mark entered since the "
-            f"roster, in the {len(gaps)} cells where it has no total, such as {gaps[:3]}."
-        )
+def _write_upload(course: Course, name: str, column: Column) -> None:
+    """Moodle's worksheet if it gave one, else a gradebook of one column."""
+    path, worksheet = course.out / "upload" / f"{name}.csv", course.worksheet(name)
+    if not column.cells:
+        path.unlink(missing_ok=True)
+    elif worksheet:
+        rows = [worksheet[student] | {"Grade": mark} for student, mark in column.cells.items()]
+        titles = [title for title in rows[0] if squeezed(title) in WORKSHEET]
+        sheets.write(path, [titles, *([row.get(t, "") for t in titles] for row in rows)])
+    else:
+        sheets.write(path, _table([s for s in course.students if s.name in column.cells], [column]))
+
+
+def _bar_import(table: list[list[str]]) -> None:
+    """Have the platform refuse the whole table. No title or cell changes, and no total moves."""
+    header = list(table[0])
+    for row in table:
+        if "Section" in header:  # Canvas wants it after the ids
+            row.insert(header.index("Section") - 1, row.pop(header.index("Section")))
+        if "SIS Login ID" not in header:  # Moodle wants a date in this column
+            row.append("Last downloaded from this course" if row is table[0] else "")
+
+
+def write_uploads(course: Course, totals: dict[str, Row]) -> None:
+    """Write ``upload/ASSIGNMENT.csv`` and ``gradebook.csv``, from totals by assignment and student.
+
+    ``gradebook.csv`` has every student, and our own titles and scale. So it can be imported only
+    if it has no gap, and says just what the uploads do.
+    """
+    students = [
+        student
+        for student in course.students
+        if not student.is_stand_in or any(student.name in cells for cells in totals.values())
+    ]
+    columns, is_safe = [], len(_identified(students)) == len(students)
+    for name, cells in totals.items():
+        titles = (t for t in course.points if squeezed(untagged(t)[0]) == squeezed(name))
+        columns.append(Column(next(titles, name), float(maxima(name)["total_max"]), cells))
+        _write_upload(course, name, upload := _for_upload(course, name, cells))
+        is_safe &= upload == columns[-1] and len(cells) == len(students)
+    table = _table(students, columns)
+    if not is_safe and any(student.ids for student in students):
+        _bar_import(table)
+        print("gradebook.csv is for your records, and will not import. Marks go up from upload/.")
+    sheets.write(course.out / "gradebook.csv", table)

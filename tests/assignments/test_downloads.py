@@ -36,8 +36,8 @@ def placed(request, tmp_path):
             top = "week/" * (request.param == "zipped folder")
             download.write_bytes(zipped({top + name: data for name, data in files.items()}))
         found, unplaced = place(download, [Student(name) for name in roster], bool(roster))
-        problems = {file.parts[-1]: file.problem for file, _ in unplaced}
-        return {(s.student.name, s.assignment): s for s in found}, problems
+        problems = {file.parts[-1]: file.problem for file in unplaced}
+        return {(s.name, f.assignment): f for f in found for s in f.students}, problems
 
     return place_files
 
@@ -80,7 +80,7 @@ def test_a_notebook_is_placed_by_its_owner_and_its_content(placed, path):
 )
 def test_of_repeated_files_the_last_with_work_in_it_counts(placed, files):
     (submission,) = placed(files)[0].values()
-    assert submission.file.data.decode() == SECOND_TRY
+    assert submission.data.decode() == SECOND_TRY
     assert all(name in submission.notes[0] for name in files)
 
 
@@ -88,7 +88,7 @@ def test_a_students_zip_is_opened_and_its_other_files_are_kept(placed):
     own = zipped({"work/a.ipynb": MODEM, "work/b.ipynb": CHANNEL, "../mine.py": "one = 1"})
     found, problems = placed({"turingalan_13_3457_work.zip": own})
     assert list(found) == [("Alan Turing", "1_modem"), ("Alan Turing", "2_channel")]
-    assert found["Alan Turing", "1_modem"].files == {"mine.py": b"one = 1"} and not problems
+    assert found["Alan Turing", "1_modem"].beside == {"mine.py": b"one = 1"} and not problems
 
 
 def test_whatever_cannot_be_placed_has_its_reason(placed):
@@ -126,8 +126,8 @@ def test_helper_files_lie_where_the_notebook_looks_for_them(placed):
     files = {"lovelaceada_12_990_a.ipynb": MODEM, "lovelaceada_12_991_helpers-1.py": ""}
     files |= {"Alan Turing/w/a.ipynb": MODEM, "Alan Turing/w/lib/util.py": ""}
     found, _ = placed(files)
-    assert set(found["Ada Lovelace", "1_modem"].files) == {"helpers.py", "helpers-1.py"}
-    assert set(found["Alan Turing", "1_modem"].files) == {"lib/util.py"}
+    assert set(found["Ada Lovelace", "1_modem"].beside) == {"helpers.py", "helpers-1.py"}
+    assert set(found["Alan Turing", "1_modem"].beside) == {"lib/util.py"}
 
 
 def test_blank_notebooks_for_other_weeks_are_ignored(placed):
@@ -137,15 +137,15 @@ def test_blank_notebooks_for_other_weeks_are_ignored(placed):
 
 def test_a_zip_of_a_folder_of_students_needs_no_roster(tmp_path):
     (tmp_path / "a.zip").write_bytes(zipped({f"week/{name}/a.ipynb": MODEM for name in "xy"}))
-    assert [s.student.name for s in place(tmp_path / "a.zip", [], False)[0]] == ["x", "y"]
+    assert [f.students[0].name for f in place(tmp_path / "a.zip", [], False)[0]] == ["x", "y"]
 
 
 def test_the_rosters_numbers_and_logins_are_heeded(tmp_path):
     wei = Student("Li, Wei", {"Student": "Li, Wei", "ID": "103", "SIS Login ID": "wli"})
     (tmp_path / "liwei_777_5002_1_modem.ipynb").write_text(MODEM, "utf-8")
     (tmp_path / "2_channel_wli.ipynb").write_text(CHANNEL, "utf-8")
-    (found,), ((stranger, _),) = place(tmp_path, [wei], True)
-    assert (found.student, found.assignment) == (wei, "2_channel")
+    (found,), (stranger,) = place(tmp_path, [wei], True)
+    assert (found.students, found.assignment) == ([wei], "2_channel")
     assert stranger.problem == "'liwei' is not in the roster as 777"
 
 
