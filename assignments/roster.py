@@ -74,7 +74,9 @@ def _table(text: str, asked: Sequence[str]) -> tuple[list[str] | None, list[list
 
 
 def _is_nobody(student: Student, row: list[str]) -> bool:
-    """Canvas's test student, or a row that sums up the others."""
+    """Canvas's test student, a row that sums up the others, or a rule with no letter or digit."""
+    if not any(letter.isalnum() for letter in "".join(row)):
+        return True
     key = squeezed(student.name)
     labels = map(squeezed, row) if not key or key.isdigit() else [key]
     is_a_user = student.participants or student.ids.keys() & {"canvas", "email"}

@@ -24,11 +24,12 @@ FILLERS = re.compile(r"\b(assignment|homework|hw|problem|set|ps|lab|week|the|an?
 
 @dataclass
 class Column:
-    """An assignment's column in a gradebook. Its cells are by student."""
+    """An assignment's column in a gradebook. It has our totals and the roster's, by student."""
 
     title: str
     most: float
     cells: Row
+    held: Row
 
 
 def _topic(title: str) -> str:
@@ -85,13 +86,16 @@ def _for_upload(course: Course, name: str, totals: Row) -> Column:
         )
     elif any(student.is_from_canvas or student.participants for student in course.students):
         print(f"{name}: out of {full:g}. For another scale, give a --roster that shows it.")
-    column = Column(title or name, most if most > 0 else full, {})
+    column = Column(title or name, most if most > 0 else full, {}, {})
     numeric = {s for s, row in worksheet.items() if "Scale" not in row}  # one of words
     with_a_row = numeric if worksheet else _identified(course.students)
-    for student in (student for student in course.students if student.name in totals):
+    for student in course.students:
+        held = worksheet.get(student.name, {}).get("Grade") or student.columns.get(title, "")
+        column.held[student.name] = held
+        if student.name not in totals:
+            continue
         place = f"{student.name}, {name}"
         mark = round(float(totals[student.name]) * column.most / full, 2)
-        held = worksheet.get(student.name, {}).get("Grade") or student.columns.get(title, "")
         if student.name not in with_a_row:
             print(f"{place}: enter {mark:g} by hand, as the roster gives the upload no row for it.")
         elif held.upper() == "EX":
@@ -103,8 +107,13 @@ def _for_upload(course: Course, name: str, totals: Row) -> Column:
     return column
 
 
+def _with_a_total(students: list[Student], columns: list[Column]) -> list[Student]:
+    identified = _identified(students)
+    return [s for s in students if s.name in identified and any(s.name in c.cells for c in columns)]
+
+
 def _table(students: list[Student], columns: list[Column]) -> list[list[str]]:
-    """A row for each student, with the rosters' identifying columns."""
+    """A row for each student who has a total. Any other cell repeats the roster's."""
     titles = list(dict.fromkeys(title for student in students for title in student.columns))
     named = [title for title in titles if squeezed(title) in FULL | FIRST | LAST]
     identity = [t for t in titles if t in named or IDENTITY.fullmatch(squeezed(t))]
@@ -114,9 +123,9 @@ def _table(students: list[Student], columns: list[Column]) -> list[list[str]]:
     if is_canvas:  # which takes a new column's points from this row
         points = (f"{column.most:g}" for column in columns)
         table.append(["Points Possible", *[""] * (len(CANVAS) - 1), *points])
-    for student in students:
+    for student in _with_a_total(students, columns):
         cells = {"Student": student.name} | student.columns
-        totals = [column.cells.get(student.name, "") for column in columns]
+        totals = [(column.held | column.cells)[student.name] for column in columns]
         table.append([cells.get(title, "") for title in identity] + totals)
     return table
 
@@ -131,38 +140,20 @@ def _write_upload(course: Course, name: str, column: Column) -> None:
         titles = [title for title in rows[0] if squeezed(title) in WORKSHEET]
         sheets.write(path, [titles, *([row.get(t, "") for t in titles] for row in rows)])
     else:
-        sheets.write(path, _table([s for s in course.students if s.name in column.cells], [column]))
-
-
-def _bar_import(table: list[list[str]]) -> None:
-    """Have the platform refuse the whole table. No title or cell changes, and no total moves."""
-    header = list(table[0])
-    for row in table:
-        if "Section" in header:  # Canvas wants it after the ids
-            row.insert(header.index("Section") - 1, row.pop(header.index("Section")))
-        if "SIS Login ID" not in header:  # Moodle wants a date in this column
-            row.append("Last downloaded from this course" if row is table[0] else "")
+        sheets.write(path, _table(course.students, [column]))
 
 
 def write_uploads(course: Course, totals: dict[str, Row]) -> None:
-    """Write ``upload/ASSIGNMENT.csv`` and ``gradebook.csv``, from totals by assignment and student.
-
-    ``gradebook.csv`` has every student, and our own titles and scale. So it can be imported only
-    if it has no gap, and says just what the uploads do.
-    """
-    students = [
-        student
-        for student in course.students
-        if not student.is_stand_in or any(student.name in cells for cells in totals.values())
-    ]
-    columns, is_safe = [], len(_identified(students)) == len(students)
-    for name, cells in totals.items():
-        titles = (t for t in course.points if squeezed(untagged(t)[0]) == squeezed(name))
-        columns.append(Column(next(titles, name), float(maxima(name)["total_max"]), cells))
-        _write_upload(course, name, upload := _for_upload(course, name, cells))
-        is_safe &= upload == columns[-1] and len(cells) == len(students)
-    table = _table(students, columns)
-    if not is_safe and any(student.ids for student in students):
-        _bar_import(table)
-        print("gradebook.csv is for your records, and will not import. Marks go up from upload/.")
-    sheets.write(course.out / "gradebook.csv", table)
+    """Write ``upload/ASSIGNMENT.csv`` and ``gradebook.csv``, from each assignment's totals."""
+    columns = {name: _for_upload(course, name, cells) for name, cells in totals.items()}
+    for name, column in columns.items():
+        _write_upload(course, name, column)
+    used = [column for column in columns.values() if column.cells]
+    sheets.write(course.out / "gradebook.csv", _table(course.students, used))
+    listed = [student.name for student in _with_a_total(course.students, used)]
+    gaps = [f"{s}, {n}" for n, c in columns.items() if c.cells for s in listed if s not in c.cells]
+    if gaps:
+        print(
+            f"gradebook.csv repeats the roster in {len(gaps)} cells, such as {gaps[:3]}, and would "
+            "undo a mark entered there since. The files in upload/ cannot."
+        )

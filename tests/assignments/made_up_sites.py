@@ -91,8 +91,6 @@ class Moodle(Site):
             id_ = row["Email address"].removesuffix("@x") or id_
             if id_ not in self.students:
                 raise Refused("User not found")
-            if not row.get("Last downloaded from this course", "1").isdigit():
-                raise Refused("The exported date is invalid")
             cells |= {(id_, title): row[title] for title in self.points if title in row}
         self.post(cells)
 

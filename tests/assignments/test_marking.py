@@ -54,8 +54,7 @@ def test_no_total_is_given_before_the_written_work_is_marked(term):
     assert [(row["automatic"], row["total"]) for row in rows.values()] == [
         *(("12", ""), ("8", ""), ("0", "0"), ("0", "0"))
     ]
-    assert [row["1_modem (901)"] for row in table(term / "grades/gradebook.csv")[1:]] == [""] * 4
-    assert not list(term.glob("grades/up*/*.csv"))
+    assert not table(term / "grades/gradebook.csv")[1:] and not list(term.glob("grades/up*/*.csv"))
     assert rows[ALAN]["note"] == "not submitted" and ("'=1+1", "1_modem") in rows
 
 
@@ -81,7 +80,7 @@ def test_typed_marks_reach_the_feedback_and_survive_late_work_and_regrading(term
     assert rows[JOSE]["total"] == "16" and "already marked" in rows[JOSE]["note"]
     assert (rows[ALAN]["automatic"], rows[ALAN]["total"], rows[ALAN]["note"]) == ("12", "", "late")
 
-    upload = table(term / "grades/upload/1_modem.csv")
+    upload = table(term / "grades/gradebook.csv")
     assert list(upload[0]) == ROSTER.splitlines()[0].split(";")[:-1]
     assert [(row["Student"], row["ID"], row["1_modem (901)"]) for row in upload] == [
         ("Points Possible", "", "20"),

@@ -8,7 +8,7 @@ import nbformat
 import nbgrader.api
 import pytest
 from made_up_class import refusal, results, save, solved, succeed, table, type_in
-from made_up_sites import Canvas, Moodle, Refused
+from made_up_sites import Canvas, Moodle
 
 from assignments import autograde
 from assignments.notebooks import role
@@ -87,7 +87,7 @@ def test_moodles_namesakes_keep_one_row_each_through_the_term(term):
     mark(term, {(a, MODEM): "8", (b, MODEM): "4", (b, CHANNEL): "6"})
     assert len(results(term / "grades")) == 4
     assert cells(term, "gradebook.csv", "Email address", MODEM, CHANNEL) == [
-        *(("b@x.example", "16", "18"), ("a@x.example", "20", ""))
+        *(("b@x.example", "40", "45"), ("a@x.example", "50", ""))
     ]
     (row,) = table(term / f"grades/upload/{CHANNEL}.csv")
     assert row == {
@@ -117,9 +117,8 @@ def test_a_canvas_upload_has_the_lecturers_column_and_scale_and_erases_nothing(t
     students = "Lovelace, Ada", "Turing, Alan", "Li, Wei (110)"
     printed = mark(term, {(student, MUSIC): "6.5" for student in students})
     assert "excused" in printed and "changes the roster's 60.00 to 92.5" in printed
-    assert cells(term, f"upload/{MUSIC}.csv", "ID", TITLE) == [
-        *(("", "100"), ("107", "92.5"), ("110", "92.5"))
-    ]
+    for path in ("gradebook.csv", f"upload/{MUSIC}.csv"):
+        assert cells(term, path, "ID", TITLE) == [("", "100"), ("107", "92.5"), ("110", "92.5")]
     returned = unzipped(term / f"grades/upload/{MUSIC}.zip")["lovelaceada_107_501_returned.ipynb"]
     notebook = nbformat.reads(returned.decode(), 4)
     assert "Total: 18.5/20" in notebook.cells[0].source and b"HIDDEN" not in returned
@@ -129,6 +128,9 @@ def test_a_canvas_upload_has_the_lecturers_column_and_scale_and_erases_nothing(t
     mark(term, {("Turing, Alan", MODEM): "8"}, f"--column={MODEM}=9001")
     succeed(term, "export")
     assert cells(term, f"upload/{MODEM}.csv", "ID", "Set one (9001)") == [("", "10"), ("108", "10")]
+    assert cells(term, "gradebook.csv", "Set one (9001)", TITLE) == [
+        *(("10", "100"), ("7.00", "92.5"), ("10", "EX"), ("", "92.5"))
+    ]
 
 
 def test_a_canvas_group_is_credited_once_the_roster_has_groups(term):
@@ -171,10 +173,7 @@ def test_anonymous_work_is_placed_by_the_worksheet_and_later_by_name(term):
     assert rows["Ada", CHANNEL]["total"] == "" and ("Participant 31", MODEM) not in rows
 
     succeed(term, "export", "--roster", worksheet(term, 31, people))
-    assert cells(term, "gradebook.csv", "Full name", MODEM, CHANNEL) == [
-        ("Ada", "16", "20"),
-        ("Alan", "", ""),
-    ]
+    assert cells(term, "gradebook.csv", "Full name", MODEM, CHANNEL) == [("Ada", "40", "50")]
     grade(term, {"Participant_32": CHANNEL})
     assert [row["automatic"] for row in results(term / "grades").values()] == [
         "12",
@@ -213,6 +212,14 @@ def test_canvas_handouts_reply_to_earlier_work(term, monkeypatch):
 def test_a_personal_handout_is_no_reply_to_a_group(term):
     save(solved(MODEM), term / "week/projectgroup1_107_5007_work.ipynb")
     assert "No zip" in succeed(term, "handout", "canvas.csv", "--download", "week")
+
+
+def test_the_lecturer_is_told_which_marks_the_whole_table_could_undo(term):
+    files = {"lovelaceada_107_501_a.ipynb": MUSIC, "liwei_110_503_a.ipynb": MODEM}
+    grade(term, files, "canvas.csv")
+    assert "undo" not in mark(term, {("Lovelace, Ada", MUSIC): "8"})
+    last = mark(term, {("Li, Wei (110)", MODEM): "8"}).splitlines()[-2]
+    assert "undo" in last and f"Lovelace, Ada, {MODEM}" in last and f"(110), {MUSIC}" in last
 
 
 def test_two_assignments_cannot_go_to_one_column(term):
@@ -262,18 +269,9 @@ def test_a_canvas_column_of_unknown_scale_is_not_filled_in_silence(term):
     assert "For another scale" in grade(term, {"ada_107_501_a.ipynb": MODEM}, "bare.csv")
 
 
-def offer_everything(term, site):
-    """Import each upload, and then gradebook.csv. Returns whether the site took that too."""
+def upload_each(term, site):
     for path in sorted(term.glob("grades/upload/*.csv")):
         site.upload(path)
-    uploaded = dict(site.marks)
-    try:
-        site.import_gradebook(term / "grades/gradebook.csv")
-    except Refused:
-        return False
-    finally:
-        assert site.marks == uploaded
-    return True
 
 
 @pytest.mark.parametrize(("site", "third"), [(Canvas, "Section"), (Moodle, "Email address")])
@@ -286,46 +284,31 @@ def test_the_models_erase_a_mark_for_an_empty_cell(tmp_path, site, third):
 
 
 @pytest.mark.parametrize("site", [Canvas, Moodle])
-def test_no_import_of_a_term_undoes_a_mark_entered_since_the_roster(term, site):
+def test_no_upload_of_a_term_undoes_a_mark_entered_since_the_roster(term, site):
     site = site({"1": "Wei Li", "2": "Wei Li", "3": "Ada King"}, {MODEM: 10, CHANNEL: 100})
 
     def week(name, senders, manual, *rosters):
         grade(term, {site.path(sender, name): name for sender in senders}, *rosters)
         rows = results(term / "grades")
         mark(term, {k: manual for k, row in rows.items() if row["automatic"] and not row["total"]})
-        assert not offer_everything(term, site)
+        upload_each(term, site)
 
     week(MODEM, "13", "8", site.roster(term, MODEM))
     roster = site.roster(term, CHANNEL)
     site.marks |= {("2", MODEM): 4, ("3", CHANNEL): 55}  # for oral exams
     week(CHANNEL, "2", "6", roster)
     week(CHANNEL, "1", "2")  # late
-    assert site.marks == {
+    whole_term = {
         **{("1", MODEM): 10, ("2", MODEM): 4, ("3", MODEM): 10},
         **{("1", CHANNEL): 70, ("2", CHANNEL): 90, ("3", CHANNEL): 55},
     }
-    record = table(term / "grades/gradebook.csv")[-3:]
-    totals = [[cell for title, cell in row.items() if title[0].isdigit()] for row in record]
-    assert totals == [["20", "14"], ["", "18"], ["20", ""]]
+    assert site.marks == whole_term
 
-
-@pytest.mark.parametrize("site", [Canvas, Moodle])
-@pytest.mark.parametrize("most", [20, 100])
-def test_a_whole_gradebook_imports_if_it_is_on_the_lecturers_scale(term, site, most):
-    site = site({"1": "Ada King"}, {MODEM: most})
-    grade(term, {site.path("1", MODEM): MODEM}, site.roster(term, MODEM))
-    printed = mark(term, {("Ada King", MODEM): "8"})
-    assert offer_everything(term, site) == (most == 20) == ("will not import" not in printed)
-    assert site.marks == {("1", MODEM): most}
-
-
-def test_a_canvas_export_with_no_logins_is_barred_too(term):
-    site = Canvas({"1": "Ada", "2": "Alan"}, {MODEM: 20})
-    site.marks["2", MODEM] = 9
-    (term / "few.csv").write_text("Student,ID,Section\nAda,1,Radar\nAlan,2,Radar\n")
-    grade(term, {site.path("1", MODEM): MODEM}, "few.csv")
-    mark(term, {("Ada", MODEM): "8"})
-    assert not offer_everything(term, site) and site.marks == {("1", MODEM): 20, ("2", MODEM): 9}
+    # With fresh rosters the whole table changes nothing either.
+    for name in (MODEM, CHANNEL):
+        succeed(term, "export", "--roster", site.roster(term, name))
+    site.import_gradebook(term / "grades/gradebook.csv")
+    assert site.marks == whole_term
 
 
 def test_a_student_with_no_email_does_not_give_their_mark_to_the_row_above(term):
@@ -333,4 +316,6 @@ def test_a_student_with_no_email_does_not_give_their_mark_to_the_row_above(term)
     (term / "list.csv").write_text("Name,Email address\nAda,1@x\nAlan,\n")
     grade(term, {"Ada/a.ipynb": MODEM, "Alan/a.ipynb": MODEM}, "list.csv")
     assert "enter 13 by hand" in mark(term, {("Ada", MODEM): "8", ("Alan", MODEM): "1"})
-    assert not offer_everything(term, site) and site.marks == {("1", MODEM): 20}
+    upload_each(term, site)
+    site.import_gradebook(term / "grades/gradebook.csv")
+    assert site.marks == {("1", MODEM): 20}

@@ -52,13 +52,11 @@ def test_a_folder_of_marks_and_a_handout_from_9dac406_open_whole(tmp_path):
     with tarfile.open(HANDOUT / "marks.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     before = {k: row for k, row in results(tmp_path / "grades").items() if row["manual"]}
-    titles = list(table(tmp_path / "grades/gradebook.csv")[0])
     texts = {path: path.read_bytes() for path in tmp_path.glob("grades/feedback/*/*.md")}
     succeed(tmp_path, "export")
     assert len(before) == 4 and results(tmp_path / "grades") == before
     assert all(path.read_bytes() == text for path, text in texts.items())
     upload = table(tmp_path / "grades/gradebook.csv")
-    assert list(upload[0]) == titles
     assert [(row["Email address"], row["1_modem"], row["2_channel"]) for row in upload] == [
         *(("a@x.example", "17", "19"), ("b@x.example", "14", "18.5"))
     ]

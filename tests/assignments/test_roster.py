@@ -89,6 +89,7 @@ def test_namesakes_are_told_apart_by_their_numbers(tmp_path):
         ("Name,ID\nAda Lovelace,1\nTotal,1\n", ["Ada Lovelace"]),
         ("No,Name,Mark\n1,Ada Lovelace,7\nClass average,,7\n", ["Ada Lovelace"]),
         ("Ada Lovelace\nTotal: 1\n", ["Ada Lovelace"]),
+        ("Ada Lovelace\n-----\n", ["Ada Lovelace"]),
         ("LastName,FirstName,ID,SIS Login ID\nSum,Max,1,ms\nStudent,Test,2,x\n", ["Max Sum"]),
         ("Name,Email\nMean,m@x.example\nMean,\n", ["Mean"]),
     ],
