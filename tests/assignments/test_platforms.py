@@ -8,6 +8,7 @@ import nbformat
 import nbgrader.api
 import pytest
 from made_up_class import refusal, results, save, solved, succeed, table, type_in
+from made_up_sites import Canvas, Moodle
 
 from assignments import autograde
 from assignments.notebooks import role
@@ -117,7 +118,7 @@ def test_a_canvas_upload_has_the_lecturers_column_and_scale_and_erases_nothing(t
     printed = mark(term, {(student, MUSIC): "6.5" for student in students})
     assert "excused" in printed and "changes the roster's 60.00 to 92.5" in printed
     for path in ("gradebook.csv", f"upload/{MUSIC}.csv"):
-        assert cells(term, path, "ID", TITLE) == [("", "100.00"), ("107", "92.5"), ("110", "92.5")]
+        assert cells(term, path, "ID", TITLE) == [("", "100"), ("107", "92.5"), ("110", "92.5")]
     returned = unzipped(term / f"grades/upload/{MUSIC}.zip")["lovelaceada_107_501_returned.ipynb"]
     notebook = nbformat.reads(returned.decode(), 4)
     assert "Total: 18.5/20" in notebook.cells[0].source and b"HIDDEN" not in returned
@@ -126,8 +127,9 @@ def test_a_canvas_upload_has_the_lecturers_column_and_scale_and_erases_nothing(t
     assert "Set one (9001)" in refusal(term, "export", f"--column={MODEM}=Set two")
     mark(term, {("Turing, Alan", MODEM): "8"}, f"--column={MODEM}=9001")
     succeed(term, "export")
+    assert cells(term, f"upload/{MODEM}.csv", "ID", "Set one (9001)") == [("", "10"), ("108", "10")]
     assert cells(term, "gradebook.csv", "Set one (9001)", TITLE) == [
-        *(("10.00", "100.00"), ("7.00", "92.5"), ("10", "EX"), ("", "92.5"))
+        *(("10", "100"), ("7.00", "92.5"), ("10", "EX"), ("", "92.5"))
     ]
 
 
@@ -155,7 +157,7 @@ def test_a_moodle_groups_number_is_no_participants(term):
     mark(term, {("Group A", MODEM): "8"})
     people = ["Ada,Group B", "Alan,Group A", "Grace,Group A"]
     printed = grade(term, {"Group A_7": MODEM}, worksheet(term, 7, people, "Full name,Group"))
-    assert "by hand" not in printed
+    assert "by hand" not in printed and len(unzipped(term / f"grades/upload/{MODEM}.zip")) == 1
     assert cells(term, f"upload/{MODEM}.csv", "Full name", "Grade") == [
         *(("Alan", "50"), ("Grace", "50"))
     ]
@@ -250,14 +252,70 @@ def test_a_regrade_does_not_credit_a_later_assignments_groups(term):
     assert "different penalties" in succeed(term, "export")
     second = worksheet(term, 11, ["Ada,Group A", "Alan,Group B", "Grace,Group A"], titles)
     grade(term, {"Group A_7": CHANNEL}, second)
-    assert "other members" in refusal(term, "grade", "in0")
-    grade(term, work, first)
+    succeed(term, "grade", "in0")
     assert results(term / "grades")["Grace", MODEM]["note"] == "not submitted"
+    grade(term, {"Group B_8": MODEM})  # late
+    rows = results(term / "grades")
+    assert [rows[s, MODEM]["note"] for s in ("Alan", "Grace")] == [
+        *("group work of Group A", "group work of Group B")
+    ]
 
     corrected = worksheet(term, 1, ["Ada,Group A", "Alan,Group B", "Grace,Group A"], titles)
     assert "['Alan'] have left Group A" in grade(term, work, corrected)
 
 
-def test_a_canvas_column_of_unknown_scale_is_not_reset_in_silence(term):
+def test_a_canvas_column_of_unknown_scale_is_not_filled_in_silence(term):
     (term / "bare.csv").write_text(f"Student,ID,SIS Login ID,{MODEM} (901)\nAda,107,al,55\n")
-    assert "resets 1_modem (901) to 20" in grade(term, {"ada_107_501_a.ipynb": MODEM}, "bare.csv")
+    assert "For another scale" in grade(term, {"ada_107_501_a.ipynb": MODEM}, "bare.csv")
+
+
+def upload_each(term, site):
+    for path in sorted(term.glob("grades/upload/*.csv")):
+        site.upload(path)
+
+
+@pytest.mark.parametrize(("site", "third"), [(Canvas, "Section"), (Moodle, "Email address")])
+def test_the_models_erase_a_mark_for_an_empty_cell(tmp_path, site, third):
+    site = site({"1": "Ada"}, {MODEM: 20})
+    site.marks["1", MODEM] = 7
+    (tmp_path / "a.csv").write_text(f"Student,ID,{third},{MODEM}\nAda,1,1@x,\n")
+    site.import_gradebook(tmp_path / "a.csv")
+    assert not site.marks
+
+
+@pytest.mark.parametrize("site", [Canvas, Moodle])
+def test_no_upload_of_a_term_undoes_a_mark_entered_since_the_roster(term, site):
+    site = site({"1": "Wei Li", "2": "Wei Li", "3": "Ada King"}, {MODEM: 10, CHANNEL: 100})
+
+    def week(name, senders, manual, *rosters):
+        grade(term, {site.path(sender, name): name for sender in senders}, *rosters)
+        rows = results(term / "grades")
+        mark(term, {k: manual for k, row in rows.items() if row["automatic"] and not row["total"]})
+        upload_each(term, site)
+
+    week(MODEM, "13", "8", site.roster(term, MODEM))
+    roster = site.roster(term, CHANNEL)
+    site.marks |= {("2", MODEM): 4, ("3", CHANNEL): 55}  # for oral exams
+    week(CHANNEL, "2", "6", roster)
+    week(CHANNEL, "1", "2")  # late
+    whole_term = {
+        **{("1", MODEM): 10, ("2", MODEM): 4, ("3", MODEM): 10},
+        **{("1", CHANNEL): 70, ("2", CHANNEL): 90, ("3", CHANNEL): 55},
+    }
+    assert site.marks == whole_term
+
+    # With fresh rosters the whole table changes nothing either.
+    for name in (MODEM, CHANNEL):
+        succeed(term, "export", "--roster", site.roster(term, name))
+    site.import_gradebook(term / "grades/gradebook.csv")
+    assert site.marks == whole_term
+
+
+def test_a_student_with_no_email_does_not_give_their_mark_to_the_row_above(term):
+    site = Moodle({"1": "Ada", "2": "Alan"}, {MODEM: 20})
+    (term / "list.csv").write_text("Name,Email address\nAda,1@x\nAlan,\n")
+    grade(term, {"Ada/a.ipynb": MODEM, "Alan/a.ipynb": MODEM}, "list.csv")
+    assert "enter 13 by hand" in mark(term, {("Ada", MODEM): "8", ("Alan", MODEM): "1"})
+    upload_each(term, site)
+    site.import_gradebook(term / "grades/gradebook.csv")
+    assert site.marks == {("1", MODEM): 20}
