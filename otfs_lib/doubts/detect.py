@@ -9,32 +9,38 @@ from scipy import fft, ndimage
 from ..checks import ComplexArray, FloatArray, energy
 from ..estimators.whiteness import CHANCE
 from ..modem import to_time
-from ..radio.cfar import LEAKAGE_BINS, only
+from ..radio.cfar import LEAKAGE_BINS, SIDELOBE_MARGIN, only
 from ..radio.chain import Found
-from ..radio.channels import ARRAY_ERROR
+from ..radio.channels import ARRAY_ERROR, Array
 from ..radio.frame import MANY_SYMBOLS, Frame, cells_at
+from ..radio.groups import CELL
 from .radar import about_endfire, about_units
 
 LEAST_CELLS = 24  # CFAR wants a dozen that no target fills
 OFF_WAVE_SHARE = 2.5 * ARRAY_ERROR  # which such errors pass once in some thousands
+CHIEF_SHARE = 0.7  # of an error, for a cause to be named: a dead antenna has 1 - 1.5 / Na of it
 SHIFT_CELLS = 0.35  # between the frame's tapered halves: a drift of 1.6 cells over the whole
 NOTCH_BINS = 1.5  # out to here, a tapered main lobe reaches zero Doppler
 PATCH_CELLS = 8  # each way from a target, for the part of it that has drifted
+BRIGHT_SHARE = 0.1  # of a peak's power: twice an untapered sidelobe's
+SURE_SNR = 25  # noise moves a weaker peak's halves by over a cell
+SURE_FIT_SNR = 300  # from here on, a drift that matters leaves a flaw above the threshold
 
 
 def about_detections(
-    frame: Frame, found: Found, echo: ComplexArray, gains: FloatArray
+    frame: Frame, array: Array, found: Found, echo: ComplexArray, gains: FloatArray
 ) -> Iterator[str]:
     """The doubts about the samples, then about the search, and then about the answer."""
     yield from about_units(frame.radar)
-    yield from _about_the_samples(frame, echo, gains)
+    yield from _about_the_samples(frame, echo[array.live[0]], gains)
     yield from _about_the_search(frame, found)
+    yield from _about_the_reading(frame, found)
     if len(found.targets.points):
-        yield from _about_the_waves(frame, found)
+        yield from _about_the_waves(frame, array, found)
         yield from _about_the_halves(frame, found)
         yield from _about_the_plain_map(frame, found)
     if not len(found.targets.points) or (frame.has_floor and not frame.is_cyclic):
-        yield from _about_the_unexplained(frame, found, echo)
+        yield from _about_the_unexplained(frame, found, echo[array.live])
 
 
 def _place(frame: Frame, point: FloatArray) -> str:
@@ -42,7 +48,8 @@ def _place(frame: Frame, point: FloatArray) -> str:
     return f"{range_m:.4g} m and {velocity_mps:.4g} m/s"
 
 
-def _about_the_samples(frame: Frame, echo: ComplexArray, gains: FloatArray) -> Iterator[str]:
+def _about_the_samples(frame: Frame, grid: ComplexArray, gains: FloatArray) -> Iterator[str]:
+    """``grid`` is one antenna's echo."""
     for antenna in np.flatnonzero(gains != 1):
         fate = "is dead, and was left out"
         if gains[antenna]:
@@ -50,7 +57,6 @@ def _about_the_samples(frame: Frame, echo: ComplexArray, gains: FloatArray) -> I
         yield f"Beside the others, antenna {antenna} {fate}. Check its cable and its gain."
 
     # Complex samples turn every way, so that their squares cancel.
-    grid = echo[np.flatnonzero(gains)[0]]
     grids = {
         "samples in time": to_time(grid[:, :: len(grid.T) // 8 + 1]),
         "subcarriers, or beat samples,": fft.fft(grid.sum(axis=0)),  # those of the first symbol
@@ -63,11 +69,9 @@ def _about_the_samples(frame: Frame, echo: ComplexArray, gains: FloatArray) -> I
             )
             break
 
-    power = np.mean(abs(fft.fft(frame.sent[:16])) ** 2, axis=0)
-    centre, edges = (
-        power.take(range(at - 1, at + 2), mode="wrap").sum() for at in (0, len(power) // 2)
-    )
-    if centre < 0.01 * edges:
+    power = np.mean(abs(fft.fft(frame.sent[:MANY_SYMBOLS])) ** 2, axis=0)
+    centre, edges = power.take(np.add.outer([0, len(power) // 2], [-1, 0, 1]), mode="wrap").sum(1)
+    if centre < 0.01 * edges:  # three subcarriers of data are that weak once in 100,000 symbols
         yield (
             "The frame's empty subcarriers lie around the carrier, and not at the band's edges, "
             "which splits targets. If your grids have DC in the middle column, apply "
@@ -96,7 +100,7 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
         )
     peaks, nearest = found.before.peaks, frame.region.window[0][0]
     is_early = (abs(peaks.points) < LEAKAGE_BINS).all(axis=1) & (peaks.points[:, 0] < nearest)
-    is_early &= peaks.energies > peaks.energies.max(initial=0) / 10  # and so is no sidelobe
+    is_early &= peaks.energies > BRIGHT_SHARE * peaks.energies.max(initial=0)
     if is_early.any() and (frame.periods[:, 1] == 0).any() and nearest < 0:
         yield (
             "This frame repeats, so a static echo just before zero range was taken for leakage, "
@@ -104,6 +108,10 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
         )
     if frame.cancel is None and found.after.is_cluttered and len(frame.sent) > 1:
         yield "Static echoes are too dense to tell apart, and may hide others: set remove_static."
+
+
+def _about_the_reading(frame: Frame, found: Found) -> Iterator[str]:
+    """What goes wrong if targets are read off a map, and not subtracted."""
     is_plain, read_off = found.before is found.after, ~found.targets.is_fitted
     peaks = found.after.peaks
     scores = peaks.scores if is_plain else found.snrs[read_off]
@@ -113,7 +121,7 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
     by_isi = 2 * (points[:, 0] - prefix).clip(0) / length
     by_ici = (np.pi * points[:, 1] * length / (count * (length + prefix))) ** 2 / 3
     floors = frame.floor + frame.on_the_grid * (by_isi + by_ici) / frame.sent.size
-    if scores @ floors > 0.5:  # which doubles the noise
+    if scores @ floors > 0.5:  # half of the noise that was measured
         yield (
             "The frame's own sidelobes raise a floor above the noise, which may hide weaker "
             "targets. subtract=True removes it, if the frame is long enough for the targets."
@@ -126,11 +134,10 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
         )
 
 
-def _about_the_waves(frame: Frame, found: Found) -> Iterator[str]:
+def _about_the_waves(frame: Frame, array: Array, found: Found) -> Iterator[str]:
     """Is each target a plane wave across the array, from a side that the array can tell?"""
-    waves, array = found.waves, found.before.task.array
-    is_off = waves.error_shares > OFF_WAVE_SHARE
-    if n_turns := _transmitters_in_turn(frame, found):
+    waves, is_off = found.waves, found.waves.error_shares > OFF_WAVE_SHARE
+    if n_turns := _transmitters_in_turn(frame, array, found):
         yield (
             f"The antennas seem to hear {n_turns} transmitters in turn, which bends the angles of "
             "moving targets. Pass one transmitter's antennas alone."
@@ -144,7 +151,7 @@ def _about_the_waves(frame: Frame, found: Found) -> Iterator[str]:
             "leakage, or several targets in one cell. Pass only antennas that form an even line "
             "and hear one transmitter, each divided by its response to a known reflector"
         )
-        if errors.max() > 0.7 * errors.sum() and len(errors) > 3:  # a dead one has 1 - 1.5 / Na
+        if errors.max() > CHIEF_SHARE * errors.sum() and len(errors) > 3:
             cause = f"antenna {array.live[errors.argmax()]} is faulty. Set its samples to zero"
         yield (
             f"The target at {_place(frame, found.targets.points[first])} is no plane wave across "
@@ -156,40 +163,40 @@ def _about_the_waves(frame: Frame, found: Found) -> Iterator[str]:
             yield from about_endfire(frame.radar, angle, std)
 
 
-def _transmitters_in_turn(frame: Frame, found: Found) -> int:
+def _transmitters_in_turn(frame: Frame, array: Array, found: Found) -> int:
     """How many, if their Doppler phases explain most of what bends the waves; or else 0."""
     size, is_bent = frame.radar.n_antennas, found.waves.error_shares > ARRAY_ERROR / 2
-    array = found.before.task.array
+    if size < 4 or not is_bent.any():
+        return 0
     signatures = np.zeros((is_bent.sum(), size), complex)
     signatures[:, array.live] = found.targets.signatures[is_bent]
     signatures /= np.linalg.norm(signatures, axis=1, keepdims=True) * math.sqrt(len(array.live))
-    turns = found.targets.points[is_bent, 1] / len(frame.sent)  # of Doppler, in one symbol
-    errors = {}
-    for count in (n for n in (1, 2, 3, 4) if size % n == 0 and size >= 4 * is_bent.any()):
-        lateness = np.arange(size) // (size // count) / count
-        beams = fft.fft(signatures * np.exp(-2j * np.pi * np.outer(turns, lateness)), 16 * size)
-        errors[count] = np.sum(1 - abs(beams).max(axis=1) ** 2)
-    return next((count for count in errors if errors[count] < errors[1] / 3), 0)
+    counts = np.array([count for count in (1, 2, 3, 4) if size % count == 0])
+    lateness = np.arange(size) // (size // counts[:, None]) / counts[:, None]  # in symbols
+    turns = np.multiply.outer(found.targets.points[is_bent, 1] / len(frame.sent), lateness)
+    beams = fft.fft(signatures[:, None] * np.exp(-2j * np.pi * turns), 16 * size)
+    errors = np.sum(1 - abs(beams).max(axis=2) ** 2, axis=0)
+    return next(iter(counts[errors < (1 - CHIEF_SHARE) * errors[0]]), 0)
 
 
 def _about_the_halves(frame: Frame, found: Found) -> Iterator[str]:
     """Does each target lie in the same place in both halves of the frame?"""
     if len(frame.sent) < MANY_SYMBOLS:  # each half must resolve more than its own main lobe
         return
-    halves = _halves_around(found)
-    tops = abs(found.waves.amplitudes[:, None, None]) ** 2
-    noises = found.before.noise.variance_in(found.waves.weights)[:, None, None]
-    # Only its own bright part counts: the cells over a tenth of its peak that hang together.
-    bright = (halves - np.maximum(tops / 10, 5 * noises)).clip(0)
+    tops = abs(found.waves.amplitudes) ** 2
+    snrs = tops / found.before.noise.variance_in(found.waves.weights)
+    # Only its own bright part counts: the cells that hang together, and that noise seldom reaches.
+    least = tops * np.maximum(BRIGHT_SHARE, 5 / snrs)
+    bright = (_halves_around(found) - least[:, None, None]).clip(0)
     within_a_patch = np.multiply.outer([0, 1, 0], np.ones((3, 3)))
     labels = ndimage.label(bright.any(axis=0), within_a_patch)[0]
     bright = bright * (labels == labels[:, PATCH_CELLS, PATCH_CELLS, None, None]) + 1e-30
     profiles = np.array([bright.sum(axis=3), bright.sum(axis=2)])
     centres = profiles @ np.arange(profiles.shape[-1]) / profiles.sum(axis=-1)
     shifts = abs(centres[:, 1] - centres[:, 0]) / frame.cell_bins[:, None]
-    snrs = (tops / noises).ravel()
-    is_moved = (shifts > SHIFT_CELLS + 4 / np.sqrt(snrs)) & (snrs > 25)  # which noise cannot do
-    is_moved &= ~found.targets.is_unflawed | (found.snrs < 300)  # a strong point's fit is surer
+    by_noise = 4 / np.sqrt(snrs)  # about four standard deviations
+    is_moved = (shifts > SHIFT_CELLS + by_noise) & (snrs > SURE_SNR)
+    is_moved &= ~found.targets.is_unflawed | (found.snrs < SURE_FIT_SNR)
     is_moved[1] |= found.targets.is_smeared  # which a data floor may hide here
     is_moved[1] &= ~is_moved[0]
     causes = "It crosses range bins (range migration)", "Its Doppler drifts (acceleration)"
@@ -219,13 +226,14 @@ def _about_the_plain_map(frame: Frame, found: Found) -> Iterator[str]:
     """Is each of the plain map's brightest peaks in the table, within 10 dB of its strength?"""
     peaks = found.before.peaks
     is_bright = peaks.energies > peaks.energies.max(initial=0) / 2  # no sidelobe is so high
-    is_bright &= (peaks.scores > 4 * peaks.thresholds) & frame.region.reports(peaks.points, -1)
+    is_bright &= peaks.scores > 4 * peaks.thresholds  # or CLEAN may rightly have refused it
+    is_bright &= frame.region.reports(peaks.points, -1)
     is_bright &= (abs(peaks.points[:, 1]) > NOTCH_BINS) | (frame.cancel is None)
     peaks = only(peaks, is_bright)
     gaps = frame.gaps(peaks.points, found.targets.points)
-    is_near = (abs(gaps) < 2.5 * frame.cell_bins[:, None, None]).all(axis=0)
+    is_near = (abs(gaps) < (CELL + 1) * frame.cell_bins[:, None, None]).all(axis=0)
     ratios = abs(peaks.beams @ found.targets.signatures.T) ** 2 / peaks.scores[:, None]
-    is_listed = (is_near & (ratios > 0.1) & (ratios < 10)).any(axis=1)
+    is_listed = (is_near & (ratios > BRIGHT_SHARE) & (ratios < 1 / BRIGHT_SHARE)).any(axis=1)
     if not is_listed.all():
         yield (
             f"The map has a strong peak at {_place(frame, peaks.points[is_listed.argmin()])} that "
@@ -234,37 +242,40 @@ def _about_the_plain_map(frame: Frame, found: Found) -> Iterator[str]:
 
 
 def _about_the_unexplained(frame: Frame, found: Found, echo: ComplexArray) -> Iterator[str]:
-    """Is the frame in the echo at some other delay, while the table has at most its sidelobes?"""
-    noise, length, best = found.before.noise, frame.sent.shape[1], found.targets.points[:1]
-    weights = found.waves.weights[0] if len(best) else noise.directions[:, 0].conj()
-    beam = to_time(np.tensordot(weights, echo[found.before.task.array.live], 1))
-    beam /= math.sqrt(energy(beam)) or 1
-    near, far = frame.region.window[0]
-    searched = range(min(math.floor(near), -1), max(math.ceil(far), length) + 1)
-    reach = min(frame.sent.size // 2, (2 if len(best) else 8) * length)  # sidelobes lie closer
-    reach = max(reach, -searched.start, searched.stop)
-    lags, dopplers = range(-reach, reach), frame.region.dopplers
-    if len(best):
-        dopplers = range(round(best[0, 1]), round(best[0, 1]) + 1)
-    power = abs(frame.tapered.maps(frame.visible(beam[None]), lags, dopplers)[0]) ** 2
-    by_lag = power.max(axis=1)
-    lag = lags[by_lag.argmax()]
-    inside = by_lag[reach + searched.start : reach + searched.stop].max()
-    is_far = by_lag.max() > max(2 * inside, power.mean() * math.log(power.size / CHANCE))
-    if is_far and len(best):
-        gaps = range(searched.start - lag, searched.stop - lag)
-        sidelobes = frame.tapered.maps(frame.sent[None], gaps, range(1))
-        is_far = abs(sidelobes).max() ** 2 * by_lag.max() > inside / 4
-    if is_far:
+    """Is a strong signal left, while the table is empty or holds only its sidelobes?"""
+    noise, has_target = found.before.noise, len(found.targets.points) > 0
+    weights = found.waves.weights[0] if has_target else noise.directions[:, 0].conj()
+    beam = frame.visible(to_time(np.tensordot(weights[None], echo, 1)))
+    doppler = round(found.targets.points[0, 1]) if has_target else None
+    lag = _lag_beyond_the_search(frame, beam / (math.sqrt(energy(beam)) or 1), doppler)
+    is_loud = noise.variances[0] > 2 * noise.variances[-1]  # as strong as the noise itself
+    if lag is not None:
         yield (
-            f"A strong signal is unexplained: the frame fits the echo at a delay of "
-            f"{lag} samples. If the recording's start is wrong, move it by "
-            "about that much. If the target is so far away, widen range_window_m."
+            f"A strong signal is unexplained: the frame fits the echo at a delay of {lag} "
+            "samples. If the recording's start is wrong, move it by about that much. If the "
+            "target is so far away, widen range_window_m."
         )
-    elif noise.variances[0] > 2 * noise.variances[-1] and not len(found.before.peaks.points) + len(
-        best
-    ):
+    elif is_loud and not has_target and not len(found.before.peaks.points):
         yield (
             "A strong signal from one direction is unexplained. It may be an interferer. Or x is "
             "not the frame that was sent, or the recording's start or layout is wrong."
         )
+
+
+def _lag_beyond_the_search(frame: Frame, beam: ComplexArray, doppler: int | None) -> int | None:
+    """Where the frame fits far better than anywhere in the search, at this Doppler or at any."""
+    length, (near, far) = frame.sent.shape[1], frame.region.window[0]
+    first, stop = min(math.floor(near), -1), max(math.ceil(far), length) + 1
+    n_symbols = 8 if doppler is None else 2  # what leaves sidelobes in the search lies close to it
+    reach = max(min(frame.sent.size // 2, n_symbols * length), -first, stop)
+    dopplers = frame.region.dopplers if doppler is None else range(doppler, doppler + 1)
+    power = abs(frame.tapered.maps(beam, range(-reach, reach), dopplers)[0]) ** 2
+    lag, inside = power.max(axis=1).argmax() - reach, power[reach + first : reach + stop].max()
+    by_chance = power.mean() * math.log(power.size / CHANCE)
+    if power.max() <= max(2 * inside, by_chance):  # an alias of what is inside would be as high
+        return None
+    if doppler is not None:  # the target may stand on its own
+        shares = frame.tapered.maps(frame.sent[None], range(first - lag, stop - lag), range(1))
+        if inside > SIDELOBE_MARGIN**2 * abs(shares).max() ** 2 * power.max():
+            return None
+    return int(lag)

@@ -81,7 +81,7 @@ def detect(
             break
         gains[live[is_odd]] *= own[is_odd]
     if warn:
-        for doubt in about_detections(frame, found, echo, gains):
+        for doubt in about_detections(frame, array, found, echo, gains):
             warnings.warn(doubt, checks.EstimationWarning, stacklevel=2)
 
     if len(live) == 1:  # which gives no angle

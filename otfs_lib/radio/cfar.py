@@ -97,7 +97,7 @@ class Scan:
         """Allow for the size of the search, and for a noise level that rests on ``n_cells``."""
         radar = self.frame.radar
         by_angle = min(2 * radar.spacing, 1) * math.sqrt((radar.n_antennas**2 - 1) / 12)
-        by_delay, by_doppler = spans * self.ambiguity.spread * [1, self.frame.has_doppler]
+        by_delay, by_doppler = self.ambiguity.spread * spans * [1, self.frame.has_doppler]
         at_known_level = _score_for((by_delay, by_doppler, by_angle), self.task.false_alarm)
         n_pooled = 1 if self.noise.n_loud else len(self.maps)  # the directions that share a level
         n_cells = max(MEDIAN_EFFICIENCY * n_cells * n_pooled, 8)

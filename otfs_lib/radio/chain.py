@@ -15,6 +15,7 @@ from .groups import Groups
 
 TAPERED_SHARE = 0.1  # of the false alarms, for the plain chain's look at what CLEAN leaves
 SLOWEST_MOVER_BINS = 0.02  # slower, and removing static echoes leaves a thousandth of it
+SMEARED = 0.25  # a flaw at another Doppler with this share of its energy is half as high
 
 
 class Targets(NamedTuple):
@@ -90,7 +91,8 @@ def _fitted_targets(clean: Clean, after: Scan) -> Iterator[Targets]:
             point, stds, signature = echo.measure(beam[0], clean.residual, noise_var)
             beam /= np.sqrt(after.noise.variance_in(beam))
             level = after.line_levels(beam, echo.point[None]).max() * frame.visible_energy / energy
-            row = point, stds, keep @ signature, level, True, echo.smear > 0.25, not echo.is_flawed
+            flags = True, echo.smear > SMEARED, not echo.is_flawed
+            row = point, stds, keep @ signature, level, *flags
             yield Targets._make(np.array([value]) for value in row)
 
 

@@ -77,7 +77,7 @@ class Noise(NamedTuple):
         return abs(weights @ self.directions) ** 2 @ self.variances
 
     def beams(self, waves: ComplexArray) -> ComplexArray:
-        """Weights of unit noise: MVDR to each wave, and each loud direction, as leakage is no wave."""
+        """Weights of unit noise: MVDR to each wave, and to each loud direction, such as leakage."""
         white = waves @ self.whitener.T
         white /= np.linalg.norm(white, axis=1, keepdims=True)
         return np.vstack([white.conj() @ self.whitener, self.whitener[: self.n_loud]])

@@ -40,7 +40,7 @@ class Clean:
     @property
     def n_fitted(self) -> int:
         """The degrees of freedom that the fits have taken from each antenna."""
-        return sum(np.count_nonzero(echo.gram.diagonal()) for echo in self.echoes)
+        return sum(int(np.count_nonzero(echo.gram.diagonal())) for echo in self.echoes)
 
     @property
     def _room(self) -> int:

@@ -46,7 +46,7 @@ class Frame:
         self.sharp, self.tapered = Ambiguity(self, "none"), Ambiguity(self, "hann")
         self.cell_bins = self.sharp.noise_bins.astype(np.float32)
         self.floor = self.tapered.floor[: 3 if len(sent) >= MANY_SYMBOLS else 2].max()
-        self.has_floor = self.floor * sent.size > 0.01  # random data give 1, and chirps near 0
+        self.has_floor = self.floor * sent.size > 0.01  # data give 1 or more, and chirps 1e-4
         self._find_aliases()
         self.lags, self.dopplers = region.lags, region.dopplers if self.has_doppler else range(1)
 
@@ -91,7 +91,7 @@ class Frame:
 
     @lru_cache(maxsize=2)  # noqa: B019
     def noise_cells(self, per_bin: int) -> tuple[np.ndarray, np.ndarray]:
-        """The rows and columns at which a map shows the noise: none that a prefix or notch hides."""
+        """The rows and columns at which a map shows noise: none that a prefix or notch hides."""
         heard = np.ones(len(self.lags))
         if self.model.prefix and not self.is_cyclic:
             indices = stream_indices(self.sent.shape, self.model.prefix, self.lags)

@@ -81,7 +81,7 @@ class Groups:
         return (in_object | (is_sloped & (self.shadows > 1))).any(axis=1)
 
     def _have_twins(self) -> np.ndarray:
-        """Phase noise and filters give each lobe a mirror image, on the other side of its source."""
+        """Phase noise and filters give each lobe a mirror image, beyond its source."""
         peaks = self.peaks
         top = np.arange(len(peaks.points)), self.shadows.argmax(axis=1) if self.shadows.size else []
         mirrored = peaks.points - 2 * self.gaps[:, *top].T
