@@ -23,6 +23,7 @@ SHIFT_CELLS = 0.35  # between the frame's tapered halves: a drift of 1.6 cells o
 NOTCH_BINS = 1.5  # out to here, a tapered main lobe reaches zero Doppler
 PATCH_CELLS = 8  # each way from a target, for the part of it that has drifted
 BRIGHT_SHARE = 0.1  # of a peak's power: twice an untapered sidelobe's
+GHOST_SHARE = 1e-3  # of a flawed echo's power: stronger lobes of its skirt are recognised
 SURE_SNR = 25  # noise moves a weaker peak's halves by over a cell
 SURE_FIT_SNR = 300  # from here on, a drift that matters leaves a flaw above the threshold
 
@@ -38,6 +39,7 @@ def about_detections(
     if len(found.targets.points):
         yield from _about_the_waves(frame, array, found)
         yield from _about_the_halves(frame, found)
+        yield from _about_the_skirts(frame, found)
         yield from _about_the_plain_map(frame, found)
     if not len(found.targets.points) or (frame.has_floor and not frame.is_cyclic):
         yield from _about_the_unexplained(frame, found, echo[array.live])
@@ -88,8 +90,8 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
         )
     if found.cut_short:
         yield (
-            "Stopped at max_targets, so there may be more targets. Raise it, or set remove_static "
-            "if most are clutter."
+            "Stopped at max_targets, or at as many as so short a frame allows, so there may be "
+            "more. Raise it, send a longer frame, or set remove_static if most are clutter."
         )
     aliases = found.targets.points[:, None] + np.vstack([frame.periods, -frame.periods])
     if frame.region.reports(aliases.reshape(-1, 2), -1).any():
@@ -220,6 +222,22 @@ def _halves_around(found: Found) -> FloatArray:
     turn = np.complex64(np.exp(1j * np.pi * (count - 1) / count))
     odd = (patches[..., :-2] * turn.conj() - patches[..., 2:] * turn) / 2j
     return abs(np.array([patches[..., 1:-1] - odd, patches[..., 1:-1] + odd])) ** 2
+
+
+def _about_the_skirts(frame: Frame, found: Found) -> Iterator[str]:
+    """Does a faint target lie in line with a flawed echo, and in the same direction?"""
+    targets, waves = found.targets, found.waves
+    sources = np.flatnonzero(targets.is_fitted & ~targets.is_unflawed)
+    if len(sources):
+        cells = abs(frame.gaps(targets.points, targets.points[sources])).T / frame.cell_bins
+        in_beam = abs(waves.angles[sources, None] - waves.angles) < 1
+        is_faint = abs(waves.amplitudes / waves.amplitudes[sources, None]) ** 2 < GHOST_SHARE
+        for source, ghost in np.argwhere((cells.min(axis=2) < CELL) & in_beam & is_faint)[:1]:
+            yield (
+                f"The faint target at {_place(frame, targets.points[ghost])} may be a ghost of the "
+                f"one at {_place(frame, targets.points[sources[source]])}, which a filter or phase "
+                "noise has spread. Look at another frame, in which that one has moved."
+            )
 
 
 def _about_the_plain_map(frame: Frame, found: Found) -> Iterator[str]:

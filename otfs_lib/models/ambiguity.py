@@ -43,9 +43,12 @@ def _plan(n_symbols: int, length: int, prefix: int, lags: range, half_bins: rang
     width = half_bins[-1] - half_bins[0]
     n_bands = max(1, math.ceil(BANDS_PER_SUBCARRIER * width * cycles_per_sample * length - 1e-9))
     centres = half_bins[0] + width * (np.arange(n_bands) + 0.5) / n_bands
-    ramps = np.exp(2j * np.pi * cycles_per_sample * np.outer(centres, np.arange(n_times)))
     edges = np.round(np.linspace(0, len(half_bins), n_bands + 1)).astype(int)
-    rows = [slice(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+    is_used = np.diff(edges) > 0  # few symbols have fewer Dopplers than bands
+    starts, stops = edges[:-1][is_used], edges[1:][is_used]
+    centres = centres[is_used].clip(np.take(half_bins, starts), np.take(half_bins, stops - 1))
+    ramps = np.exp(2j * np.pi * cycles_per_sample * np.outer(centres, np.arange(n_times)))
+    rows = list(map(slice, starts.tolist(), stops.tolist()))
     matrix = None
     if n_symbols <= MAX_SYMBOLS_FOR_DFT_MATRIX:
         cycles = np.outer(half_bins, np.arange(n_symbols))
@@ -53,7 +56,7 @@ def _plan(n_symbols: int, length: int, prefix: int, lags: range, half_bins: rang
     shift = np.exp(-2j * np.pi * (len(lags) - 1) * fft.fftfreq(fft.next_fast_len(n_times)))
     origins = None
     if half_bins.step == 2:
-        late = np.outer(lags[-1] - np.array(lags) + length / 2, np.repeat(centres, np.diff(edges)))
+        late = np.outer(lags[-1] - np.array(lags) + length / 2, np.repeat(centres, stops - starts))
         origins = np.exp(2j * np.pi * cycles_per_sample * late).astype(np.complex64)
     ramps, shift = ramps[:, None].astype(np.complex64), shift.astype(np.complex64)
     return _Plan(indices, ramps, shift, rows, matrix, origins)

@@ -81,9 +81,8 @@ def _fitted_targets(clean: Clean, after: Scan) -> Iterator[Targets]:
     for echo in clean.echoes:
         energy = echo.gram[0, 0].real
         covariance = echo.amplitudes @ echo.gram @ echo.amplitudes.conj().T / energy
-        n_values = echo.amplitudes.size  # each holds noise; allow three standard deviations more
-        noise_energy = scan.noise.variances.mean() * (n_values + 3 * math.sqrt(n_values))
-        for keep in separate_waves(scan.task.array, covariance, noise_energy):
+        usual = scan.noise.variances.mean()
+        for keep in separate_waves(scan.task.array, covariance, len(echo.shapes), usual):
             beam = scan.best_beams((keep @ echo.signature)[None]) @ keep
             # Others' sidelobes move a fit, and so count in its error bars, but not in its SNR.
             variance = scan.noise.variance_in(beam) * scan.line_levels(beam, echo.point[None]).max()

@@ -150,11 +150,13 @@ def _likeliest_angles(
     return angles, (abs(seen) ** 2 / variances).sum(axis=1) - heights
 
 
-def separate_waves(array: Array, covariance: ComplexArray, noise_energy: float) -> ComplexArray:
+def separate_waves(
+    array: Array, covariance: ComplexArray, n_shapes: int, noise_var: float
+) -> ComplexArray:
     """Matrices (K, Na, Na) that each keep one of an echo's plane waves, and null the others.
 
-    The waves are found by alternating projection. Unless they lie a bin apart, are of like
-    strength and leave next to nothing, the echo stays whole.
+    Its ``covariance`` sums over so many shapes. The waves are found by alternating projection.
+    Unless they lie a bin apart, are of like strength and leave next to nothing, it stays whole.
     """
     size, total, angles = len(covariance), covariance.trace().real, array.angles(64)
     waves, best = array.waves(angles), np.zeros(0, int)
@@ -172,7 +174,9 @@ def separate_waves(array: Array, covariance: ComplexArray, noise_energy: float) 
         ways = math.comb(size, count) * math.comb(size - 1, count - 1) * 3**count
         by_chance = (CHANCE / ways) ** (1 / (size - count)) if count > 1 else 1
         # Errors in the array leave little. A step of phase along it leaves half its last wave.
-        if left < noise_energy + min(2 * ARRAY_ERROR * total, by_chance * total, min(energies) / 5):
+        by_errors = min(2 * ARRAY_ERROR * total, by_chance * total, min(energies) / 5)
+        by_noise = noise_var * special.gammainccinv((size - count) * n_shapes, 0.01)
+        if left < by_noise + by_errors:
             gaps = np.diff(
                 np.sort(angles[best]), append=angles[best].min() + array.radar.n_antennas
             )

@@ -21,7 +21,7 @@ class Clean:
 
     Attributes:
         scan: The last look at that residual.
-        cut_short: Whether there were more echoes than the task allows.
+        cut_short: Whether there were more echoes than the task, or the frame's length, allows.
     """
 
     def __init__(self, task: Task, samples: ComplexArray) -> None:
@@ -77,6 +77,7 @@ class Clean:
     def _add(self, point: FloatArray, beam: ComplexArray) -> bool:
         """Refine and subtract a target, unless it is one too many."""
         self.cut_short |= len(self.echoes) == self.most
+        self.cut_short |= self._room < 3 and self.frame.has_floor  # or else a taper will do
         if self.cut_short or self._room < 3:
             return False
         self.echoes.append(Echo(self.frame, point, beam))

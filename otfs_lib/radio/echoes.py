@@ -45,7 +45,7 @@ class Echo:
     def outer_taps(self) -> tuple[FloatArray, ComplexArray]:
         """The outer half of its taps, and what each of those would measure of it, (Na, taps)."""
         distances = abs(self.taps - self.point).max(axis=1)
-        outer = np.flatnonzero(distances > min(distances.max() / 2 + 0.5, distances.max() - 0.1))
+        outer = np.flatnonzero(distances > distances.max() / 2)
         shapes = 3 + 2 * outer
         return self.taps[outer], self.amplitudes @ self.gram[:, shapes] / self.gram[shapes, shapes]
 

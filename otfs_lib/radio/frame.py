@@ -59,7 +59,8 @@ class Frame:
         steps = local_maxima(shares, ALIAS_SHARE) - [reach, 0]
         steps = steps[np.lexsort((abs(steps[:, 0]), steps[:, 1]))]
         moving = steps[(steps[:, 1] > 0) & self.has_doppler]
-        still = steps[(steps[:, 1] == 0) & (steps[:, 0] > self.cell_bins[0])]
+        still = local_maxima(shares[reach:, :1], ALIAS_SHARE)
+        still = still[still[:, 0] > self.cell_bins[0]]
         self.periods = np.vstack([moving[:1], still[:1]])
 
     def gaps(self, points: FloatArray, others: FloatArray) -> FloatArray:
