@@ -198,6 +198,7 @@ def _about_the_halves(frame: Frame, found: Found) -> Iterator[str]:
     shifts = abs(centres[:, 1] - centres[:, 0]) / frame.cell_bins[:, None]
     by_noise = 4 / np.sqrt(snrs)  # about four standard deviations
     is_moved = (shifts > SHIFT_CELLS + by_noise) & (snrs > SURE_SNR)
+    is_moved &= BRIGHT_SHARE * bright.max(axis=(0, 2, 3)) < tops  # or it lies on another's slope
     is_moved &= ~found.targets.is_unflawed | (found.snrs < SURE_FIT_SNR)
     is_moved[1] |= found.targets.is_smeared  # which a data floor may hide here
     is_moved[1] &= ~is_moved[0]
