@@ -13,7 +13,7 @@ from ..radio.cfar import LEAKAGE_BINS, SIDELOBE_MARGIN, only
 from ..radio.chain import Found
 from ..radio.channels import ARRAY_ERROR, Array
 from ..radio.frame import MANY_SYMBOLS, Frame, cells_at
-from ..radio.groups import CELL
+from ..radio.groups import CELL, OBJECT
 from .radar import about_endfire, about_units
 
 LEAST_CELLS = 24  # CFAR wants a dozen that no target fills
@@ -231,9 +231,10 @@ def _about_the_skirts(frame: Frame, found: Found) -> Iterator[str]:
     sources = np.flatnonzero(targets.is_fitted & ~targets.is_unflawed)
     if len(sources):
         cells = abs(frame.gaps(targets.points, targets.points[sources])).T / frame.cell_bins
+        in_line = (cells.min(axis=2) < CELL) & (cells.max(axis=2) < 2 * OBJECT)
         in_beam = abs(waves.angles[sources, None] - waves.angles) < 1
         is_faint = abs(waves.amplitudes / waves.amplitudes[sources, None]) ** 2 < GHOST_SHARE
-        for source, ghost in np.argwhere((cells.min(axis=2) < CELL) & in_beam & is_faint)[:1]:
+        for source, ghost in np.argwhere(in_line & in_beam & is_faint)[:1]:
             yield (
                 f"The faint target at {_place(frame, targets.points[ghost])} may be a ghost of the "
                 f"one at {_place(frame, targets.points[sources[source]])}, which a filter or phase "
