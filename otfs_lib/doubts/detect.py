@@ -71,7 +71,7 @@ def _about_the_samples(frame: Frame, grid: ComplexArray, gains: FloatArray) -> I
             )
             break
 
-    power = np.mean(abs(fft.fft(frame.sent[:MANY_SYMBOLS])) ** 2, axis=0)
+    power = np.mean(abs(fft.fft(frame.sent[:16])) ** 2, axis=0)
     centre, edges = power.take(np.add.outer([0, len(power) // 2], [-1, 0, 1]), mode="wrap").sum(1)
     if centre < 0.01 * edges:  # three subcarriers of data are that weak once in 100,000 symbols
         yield (
@@ -87,6 +87,11 @@ def _about_the_search(frame: Frame, found: Found) -> Iterator[str]:
         yield (
             f"This frame resolves only {n_cells:.0f} cells, too few to measure the noise around a "
             "target, which may go unseen. Send one that is wider in time and frequency."
+        )
+    if frame.cancel and len(frame.sent) == 2 and len(frame.periods):
+        yield (
+            "Once remove_static has compared two like symbols, nothing is left to measure a "
+            "velocity with, and movers may go unlisted. Send three or more, or leave it off."
         )
     if found.cut_short:
         yield (

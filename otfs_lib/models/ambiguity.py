@@ -102,6 +102,7 @@ def ambiguity_by_fft(
                 by_doppler[band] = fft.fft(products, 2 * n_symbols, axis=0)[wanted]
         by_lag = fft.ifft(by_doppler.reshape(len(half_bins), -1, size), overwrite_x=True)
         out[first : first + at_once] = by_lag[..., : len(lags)].transpose(1, 2, 0)
+        del by_doppler, by_lag, products  # before the next are made
     return out if origins is None else np.multiply(out, origins, out=out)
 
 

@@ -182,6 +182,10 @@ class Scan:
         cells = cells_at(self.maps, *places)
         return abs(np.sum(cells * beams.T[..., None].astype(np.complex64), axis=0)) ** 2
 
+    def level_around(self, signature: ComplexArray, point: FloatArray) -> float:
+        """The noise around one point, in the best beam for its signature, over the usual."""
+        return self.line_levels(self.best_beams(signature[None]), point[None]).max()
+
     def line_levels(
         self, beams: ComplexArray, points: FloatArray, scores: FloatArray | float = 0
     ) -> FloatArray:

@@ -54,8 +54,10 @@ def run_chain(task: Task, samples: ComplexArray, subtract: bool) -> Found:
         clean = Clean(task._replace(false_alarm=(1 - share) * task.false_alarm), samples)
         echoes, noise, cut_short = clean.echoes, clean.scan.noise, clean.cut_short
         least_snr = clean.scan.threshold  # or later targets have explained it away
+        sharp_levels = [clean.scan.level_around(e.signature, e.point) for e in echoes]
+        del clean.scan.maps  # which are the largest array
         after = Scan(plain_task, samples, tapered=True, n_fitted=clean.n_fitted)
-        tables = list(_fitted_targets(clean, after))
+        tables = list(_fitted_targets(clean, sharp_levels, after))
 
     indices = np.flatnonzero(Groups(after, echoes).is_target)
     cut_short |= len(tables) + len(indices) > task.most or after.is_full
@@ -75,22 +77,23 @@ def run_chain(task: Task, samples: ComplexArray, subtract: bool) -> Found:
     return Found(only(targets, order), only(waves, order), snrs[order], before, after, cut_short)
 
 
-def _fitted_targets(clean: Clean, after: Scan) -> Iterator[Targets]:
+def _fitted_targets(clean: Clean, sharp_levels: list[float], after: Scan) -> Iterator[Targets]:
     """A row for each plane wave of each subtracted echo."""
     scan, frame = clean.scan, clean.frame
-    for echo in clean.echoes:
+    for echo, sharp_level in zip(clean.echoes, sharp_levels, strict=True):
         energy = echo.gram[0, 0].real
         covariance = echo.amplitudes @ echo.gram @ echo.amplitudes.conj().T / energy
         usual = scan.noise.variances.mean()
-        for keep in separate_waves(scan.task.array, covariance, len(echo.shapes), usual):
+        parts = separate_waves(scan.task.array, covariance, len(echo.shapes), usual)
+        is_smeared = echo.smear > SMEARED and len(parts) == 1  # or another wave was that flaw
+        for keep in parts:
             beam = scan.best_beams((keep @ echo.signature)[None]) @ keep
             # Others' sidelobes move a fit, and so count in its error bars, but not in its SNR.
-            variance = scan.noise.variance_in(beam) * scan.line_levels(beam, echo.point[None]).max()
-            noise_var = variance.item() * frame.visible_energy
+            noise_var = scan.noise.variance_in(beam).item() * sharp_level * frame.visible_energy
             point, stds, signature = echo.measure(beam[0], clean.residual, noise_var)
             beam /= np.sqrt(after.noise.variance_in(beam))
             level = after.line_levels(beam, echo.point[None]).max() * frame.visible_energy / energy
-            flags = True, echo.smear > SMEARED, not echo.is_flawed
+            flags = True, is_smeared, not echo.is_flawed
             row = point, stds, keep @ signature, level, *flags
             yield Targets._make(np.array([value]) for value in row)
 

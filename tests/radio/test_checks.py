@@ -134,3 +134,19 @@ def test_one_symbol_is_refused_with_a_remedy_that_works():
     with pytest.raises(ValueError, match="leave it off"):
         b.detect(samples, remove_static=True)
     assert b.is_right(b.detect(samples), [(10, 0, 20)])
+
+
+def test_two_chirps_are_too_few_for_remove_static():
+    for count in 2, 4:
+        b, mover = chirps(count=count), (20.3, 0.6, 20)
+        samples = b.path(*mover) + b.noise()
+        if count == 2:
+            warned(b, samples, "two like symbols", remove_static=True)
+        assert b.is_right(b.detect(samples, remove_static=count > 2), [mover])
+
+
+def test_a_faint_target_on_a_filtered_echos_skirt_is_doubted():
+    b, truth = chirps(), [CAR, (28.3, 9.4, 20)]
+    samples = 30 * b.path(*truth[0]) + 0.5 * b.path(*truth[1])
+    assert b.is_right(b.detect(samples + b.noise()), truth)
+    warned(b, b.filtered(samples, 1.6, 2) + b.noise(), "may be a ghost", "filter")

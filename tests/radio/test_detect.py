@@ -186,3 +186,10 @@ def test_a_faint_echo_six_bins_behind_a_filtered_one(gain):
         echoes = b.path(*truth[0]) + gain * b.path(*truth[1])
         blurred = np.fft.ifft(np.fft.fft(echoes) * np.exp(-((b.frequency / 0.35) ** 2)))
         assert b.is_right(b.detect(3 * blurred + b.noise()), truth)
+
+
+@pytest.mark.parametrize("step", [(0.5, 0), (0.8, 0), (0, 0.5), (0, 0.8)])
+def test_targets_under_a_bin_apart_are_parted_by_their_angles(step):
+    b = Bench(waveform="chirps")
+    truth = [(20.3, 2.2, -25), (20.3 + step[0], 2.2 + step[1], 20)]
+    assert b.is_right(b.detect(b.path(*truth[0]) + 0.6 * b.path(*truth[1]) + b.noise()), truth)

@@ -1,4 +1,7 @@
-"""Scenes on either side of `detect`'s thresholds, each of which fails if that one moves by half."""
+"""Scenes on either side of `detect`'s thresholds, each of which fails if that one moves by half.
+
+The seeded ones were searched for, so they pin a threshold and say nothing of how often it matters.
+"""
 
 import sys
 import warnings
@@ -6,10 +9,11 @@ import warnings
 import numpy as np
 import pytest
 import radios
-from draws import GridBench
+from draws import WARNED_OF, Draw, GridBench
 from radios import Bench
 
 import otfs_lib as otfs
+from otfs_lib.radio.frame import prepared_frame
 
 CAR = 20.3, 4.4, 20
 
@@ -57,6 +61,16 @@ def early(b, delay):
     return b.path(delay, 0, 20) + b.noise()
 
 
+def on_a_skirt(b, share):
+    echoes = b.path(*CAR) + np.sqrt(share) * b.path(CAR[0] + 9, *CAR[1:])
+    return 30 * b.filtered(echoes, 1.6, 2) + b.noise()
+
+
+def plain_draw(seed):
+    flaws = ["none", "filter", "elements", "interferer", "clutter", "pulse"]
+    return Draw(seed, flaws).outcome(subtract=False)
+
+
 def is_listed(flaw, value, **options):
     b = GridBench(0, 8, (32, 64), "beat")
     return len(run(b, flaw(b, value), **options)[0]) == 1
@@ -76,7 +90,7 @@ HOLDS = {
     ),
     "SKIRT": (
         lambda: is_right(radios.three_in_a_row, "data", 1, 30, 2),
-        lambda: is_right(radios.narrow_filter, "chirps", 8, 3, 4),
+        lambda: is_right(radios.either_side, "guarded", 8, 3, 113),
     ),
     "OBJECT": (
         lambda: is_right(radios.either_side, "chirps", 8, 3, 9),
@@ -84,10 +98,25 @@ HOLDS = {
     ),
     "CONTRAST": (
         lambda: is_right(radios.either_side, "data", 1, 30, 5),
-        lambda: is_right(radios.narrow_filter, "data", 1, 30, 0),
+        lambda: plain_draw(1296)[0],
     ),
     "TWINS": (lambda: is_right(radios.either_side, "data", 1, 30, 5), None),
-    "ANY_BEAM": (None, lambda: is_right(radios.shaped_leakage, "chirps", 8, 3, 4)),
+    "REFERENCE_CELLS": (
+        lambda: is_right(radios.narrow_filter, "data", 8, 1, 112),
+        lambda: is_right(radios.three_in_a_row, "guarded", 8, 3, 113),
+    ),
+    "SHADED": (lambda: is_right(radios.either_side, "guarded", 8, 3, 113), None),
+    "LIKE_STRENGTH": (lambda: is_right(radios.faint_neighbour, "data", 8, 1, 112), None),
+    "SIDELOBE_MARGIN": (lambda: is_right(radios.phase_noise, "data", 8, 30, 111), None),
+    "IN_LINE": (None, lambda: plain_draw(1114) == (True, [])),
+    "ALIAS_SHARE": (lambda: plain_draw(1293) == (True, []), None),
+    "BRIGHT_SHARE": (lambda: plain_draw(1173) == (True, []), None),
+    "MANY_SYMBOLS": (lambda: Draw(1060, WARNED_OF).outcome()[1], None),
+    "CHIEF_SHARE": (lambda: Draw(1073, WARNED_OF).outcome()[1], None),
+    "GHOST_SHARE": (
+        lambda: not is_noted("ghost", on_a_skirt, 1.25e-3),
+        lambda: is_noted("ghost", on_a_skirt, 0.8e-3),
+    ),
     "DEAD": (
         lambda: is_noted("levelled", one_gain, 1.2e-3),
         lambda: is_noted("dead", one_gain, 0.8e-3),
@@ -130,4 +159,8 @@ def test_it_is_where_it_must_be(name, factor, holds, monkeypatch):
     for module in [m for key, m in sys.modules.items() if key.startswith(otfs.__name__)]:
         if hasattr(module, name):
             monkeypatch.setattr(module, name, np.multiply(getattr(module, name), factor))
-    assert not holds()
+    prepared_frame.cache_clear()
+    try:
+        assert not holds()
+    finally:
+        prepared_frame.cache_clear()
